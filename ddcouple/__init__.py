@@ -1,0 +1,1 @@
+"""Multirate coupling of subdomains."""

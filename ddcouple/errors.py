@@ -1,0 +1,32 @@
+"""The two ways in which a run is refused or fails, and their exit statuses."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class Error(Exception):
+    """A problem that is told to the user in one message, without a traceback."""
+
+    status = 1
+
+
+class InputError(Error):
+    """The case, a file it names, or the command line is wrong."""
+
+    status = 2
+
+
+class RunError(Error):
+    """A valid case could not be run to its end."""
+
+
+def choices(given: object, known: Iterable[object], most: int = 20) -> str:
+    """The end of a message about an unknown name: the nearest known one, and the rest."""
+    names = [str(name) for name in known]
+    if not names:
+        return "there are none"
+    listed = ", ".join(repr(name) for name in names[:most])
+    if len(names) > most:
+        listed += f" and {len(names) - most} more"
+    nearest = difflib.get_close_matches(str(given), names, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}? Known: {listed}" if nearest else f"known: {listed}"

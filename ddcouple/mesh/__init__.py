@@ -1,0 +1,1 @@
+"""Meshes: reading, making, cutting, and finding where they touch."""
