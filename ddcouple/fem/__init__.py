@@ -1,0 +1,1 @@
+"""Finite element matrices and loads, and the constraints between meshes."""

@@ -1,0 +1,1 @@
+"""The interface laws, their Schur complement and its solvers."""

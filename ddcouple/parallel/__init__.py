@@ -1,0 +1,1 @@
+"""The one home of MPI and PETSc: ranks, messages, distributed matrices."""

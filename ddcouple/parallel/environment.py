@@ -1,0 +1,63 @@
+"""Settings that must be made before NumPy, MPI and PETSc load. Imports none of them at the top."""
+
+import importlib.util
+import os
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ddcouple.errors import RunError
+
+_NO_PETSC = """petsc4py cannot be loaded ({cause}). It has no wheel; take one of these ways:
+  in a checkout of ddcouple:  launch/setup
+  Debian or Ubuntu:           apt-get install python3-petsc4py-real python3-mpi4py openmpi-bin,
+                              then use /usr/bin/python3 -m venv --system-site-packages
+                              (on Debian 12, also pip install "numpy<2")
+  conda:                      conda install -c conda-forge petsc4py mpi4py
+  a cluster:                  module avail petsc
+  from source:                pip install petsc petsc4py"""
+
+
+def limit_threads() -> None:
+    """One BLAS thread per rank, unless the user chose otherwise: the ranks fill the cores."""
+    if not any(name in os.environ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")):
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
+        os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD asks for four by name
+
+
+def launched_rank() -> int:
+    """This process's rank as the launcher tells it, for messages that come before MPI."""
+    for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"):
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name])
+    return 0
+
+
+def _find_debian_petsc() -> None:
+    """Debian's petsc4py lies beside its PETSc, on the path only if PETSC_DIR was set at start."""
+    if importlib.util.find_spec("petsc4py") is not None:
+        return
+    pattern = "petsc*/*-real/lib/python3/dist-packages"
+    for packages in sorted(Path("/usr/lib/petscdir").glob(pattern), reverse=True)[:1]:
+        sys.path.append(str(packages))
+        os.environ.setdefault("PETSC_DIR", str(packages.parents[2]))
+
+
+@cache
+def load_libraries() -> tuple[Any, Any]:
+    """Start MPI and PETSc, and return mpi4py's `MPI` and petsc4py's `PETSc`."""
+    _find_debian_petsc()
+    try:
+        from mpi4py import MPI  # first, so that mpi4py starts and ends MPI
+
+        import petsc4py  # isort: skip
+
+        petsc4py.init([sys.argv[0] if sys.argv else "ddcouple", "-no_signal_handler"])
+        from petsc4py import PETSc
+    except (ImportError, ValueError, RuntimeError) as cause:
+        raise RunError(_NO_PETSC.format(cause=str(cause).strip().splitlines()[0])) from None
+    if PETSc.ScalarType.__name__ != "float64":
+        raise RunError(_NO_PETSC.format(cause="this PETSc is not real and in double precision"))
+    return MPI, PETSc
