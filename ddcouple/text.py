@@ -1,0 +1,81 @@
+"""The one place that opens and decodes the files users hand in."""
+
+import codecs
+import stat
+from os import PathLike
+from pathlib import Path
+
+from ddcouple.errors import InputError
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The content of a regular file, or an `InputError` that says why there is none."""
+    try:
+        mode = Path(path).stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise InputError(f"{path}: this is a folder, not a file")
+        if not stat.S_ISREG(mode):  # a pipe or a device might never end
+            raise InputError(f"{path}: this is not a regular file")
+        return Path(path).read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not a possible file name") from None
+
+
+def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
+    """A text file's content, with plain newlines and no byte-order mark.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252,
+    unless `encoding` names another code page.
+    """
+    content = read_bytes(path)
+    encoding = _wide_encoding(content) or encoding
+    try:
+        text = content.decode(encoding) if encoding else _decode_narrow(content)
+    except UnicodeError:
+        raise InputError(f"{path}: this is not a text file in {encoding}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"{path}: {encoding!r} is not a known text encoding") from None
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, the zero bytes of ASCII characters give the width and the byte order.
+    start = content[:4096]
+    mostly_zero = tuple(2 * start[lane::4].count(0) > len(start[lane::4]) for lane in range(4))
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get(mostly_zero)  # type: ignore[arg-type]
+
+
+def _decode_narrow(content: bytes) -> str:
+    content = content.removeprefix(codecs.BOM_UTF8)
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return content.decode("latin-1")
