@@ -1,0 +1,183 @@
+"""The graph of an expression, and the operations that may stand in it."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ddcouple.arrays import Floats
+
+SPACE = ("x", "y", "z")
+
+
+def _as_number(comparison: np.ufunc) -> Callable[[Floats, Floats], Floats]:
+    return lambda left, right: comparison(left, right).astype(float)
+
+
+def _chain(inner_slope: Floats, outer_slope: Floats) -> Floats:
+    """A product in which zero beats infinity, as in the slope of sqrt(max(t, 0)) for t < 0."""
+    return np.where(inner_slope == 0, 0.0, inner_slope * outer_slope)
+
+
+COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+FUNCTIONS: dict[str, Callable[..., Floats]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "atan2": np.arctan2,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+}
+OPERATIONS: dict[str, Callable[..., Floats]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "negative": np.negative,
+    "chain": _chain,
+    **{symbol: _as_number(comparison) for symbol, comparison in COMPARISONS.items()},
+    **FUNCTIONS,
+}
+
+
+class Node:
+    """An operation on other nodes. Equal graphs have equal keys, so comparing takes no walk.
+
+    Besides those in `OPERATIONS`, `op` may be "number", "variable", "signal" or "python";
+    `payload` is then the number, the name, or the function of the arguments.
+    """
+
+    __slots__ = ("args", "key", "op", "payload", "variables")
+
+    def __init__(self, op: str, args: tuple["Node", ...] = (), payload: Any = None) -> None:
+        self.op, self.args, self.payload = op, args, payload
+        self.variables: frozenset[str] = (
+            frozenset([payload])
+            if op == "variable"
+            else frozenset().union(*(arg.variables for arg in args))
+        )
+        label = f"{op} {getattr(payload, 'identity', payload)} ".encode()
+        self.key: bytes = hashlib.blake2b(
+            label + b"".join(arg.key for arg in args), digest_size=16
+        ).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    @property
+    def function(self) -> Callable[..., Floats]:
+        return OPERATIONS.get(self.op, self.payload)
+
+    def __add__(self, other: "Node") -> "Node":
+        return apply("+", self, other)
+
+    def __sub__(self, other: "Node") -> "Node":
+        return apply("-", self, other)
+
+    def __mul__(self, other: "Node") -> "Node":
+        return apply("*", self, other)
+
+    def __truediv__(self, other: "Node") -> "Node":
+        return apply("/", self, other)
+
+    def __pow__(self, other: "Node") -> "Node":
+        return apply("^", self, other)
+
+    def __neg__(self) -> "Node":
+        return apply("negative", self)
+
+
+def number(value: float) -> Node:
+    return Node("number", payload=float(value) + 0.0)  # adding zero turns -0.0 into 0.0
+
+
+def variable(name: str) -> Node:
+    return Node("variable", payload=name)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+
+
+def apply(op: str, *args: Node, payload: Any = None) -> Node:
+    """A node, with constants folded and trivial operations left out."""
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            function = OPERATIONS.get(op, payload)
+            return number(float(function(*(np.float64(arg.payload) for arg in args))))
+    return _shortcut(op, args) or Node(op, args, payload)
+
+
+def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
+    first, last = args[0], args[-1]
+    if op == "where":
+        if first.op == "number":
+            return args[1] if first.payload else last
+        return last if args[1] == last else None
+    if op == "negative" and first.op == "negative":
+        return first.args[0]
+    if op == "chain" and "number" in (first.op, last.op):
+        return first * last
+    if (op == "*" and ZERO in args) or (op == "-" and first == last):
+        return ZERO
+    if (op in ("+", "-") and last == ZERO) or (op in ("*", "/", "^") and last == ONE):
+        return first
+    if (op == "+" and first == ZERO) or (op == "*" and first == ONE):
+        return last
+    if op == "-" and first == ZERO:
+        return -last
+    if op == "/" and first == ZERO:
+        return ZERO
+    return ONE if op == "^" and last == ZERO else None
+
+
+def where(condition: Node, if_true: Node, if_false: Node) -> Node:
+    return apply("where", condition, if_true, if_false)
+
+
+def total(nodes: Iterable[Node]) -> Node:
+    return sum(nodes, ZERO)
+
+
+def ordered(root: Node) -> list[Node]:
+    """Each distinct node once, arguments first. No recursion, as a long sum is a deep graph."""
+    done: dict[Node, None] = {}
+    pending = [root]
+    while pending:
+        waiting = [arg for arg in pending[-1].args if arg not in done]
+        if waiting:
+            pending.extend(reversed(waiting))
+        else:
+            done[pending.pop()] = None
+    return list(done)
+
+
+def fold(root: Node, rule: Callable[[Node, list[Any]], Any]) -> Any:
+    """The result of `rule(node, results of its arguments)` at the root."""
+    results: dict[Node, Any] = {}
+    for node in ordered(root):
+        results[node] = rule(node, [results[arg] for arg in node.args])
+    return results[root]

@@ -1,0 +1,58 @@
+"""Cells and numbers, as spreadsheets and instruments write them."""
+
+import csv
+import re
+
+DELIMITERS = (";", "\t", "|", ",", " ")
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/]+[0-9]?[!?]|N/A)|%|!|//)+")  # but not #N/A or #DIV/0!
+
+_GROUPING = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_GROUPING}][0-9]{{3}})+)"
+    bare_mark = r"\.?" if mark == "." else ""
+    mantissa = rf"{whole}(?:[{mark}][0-9]+|{bare_mark})|[{mark}][0-9]+"
+    return re.compile(rf"[-+]?(?:{mantissa})(?:[eEdD][-+]?[0-9]+)?")
+
+
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("dD", "ee", "," + _GROUPING),
+    ",": str.maketrans("dD,", "ee.", "." + _GROUPING),
+}
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """The cell's value if it is a number with this decimal mark."""
+    if _NUMBERS[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    return None
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A line's cells, without quotes and padding. A space stands for any run of blanks."""
+    line = line.replace("\N{MINUS SIGN}", "-")
+    if delimiter == " ":
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line.strip())]
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The delimiter that cuts the most lines into numbers, and then the most cleanly."""
+    sample = lines[:: max(1, len(lines) // 200)]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [[is_number(cell) for cell in split(line, delimiter) if cell] for line in sample]
+        numeric = [row for row in rows if sum(row) >= 2]
+        # A stray label must not hand "0,5;1,5;2,5" to the comma, which finds two numbers in it.
+        return 2 * len(numeric) + sum(all(row) for row in numeric), -DELIMITERS.index(delimiter)
+
+    return max(DELIMITERS, key=score)

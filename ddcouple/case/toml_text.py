@@ -1,0 +1,95 @@
+"""TOML text to plain data and back."""
+
+import json
+import numbers
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ddcouple.case.expression import Expression
+from ddcouple.case.expression.callables import qualified_name
+from ddcouple.case.kinds import is_table
+from ddcouple.errors import InputError
+
+_MOST_ARRAY_ENTRIES = 10_000
+_BLANKS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\ufeff"
+_HINTS = {
+    "[\u201c\u201d\u201e\u2018\u2019]": "use straight quotes",
+    f"[{_BLANKS}]": "the line holds an invisible or no-break space; type it again",
+    "\N{MINUS SIGN}|\N{EN DASH}": "use a plain hyphen as the minus sign",
+    r'"[^"]*\\': "write paths with /, or in single quotes",
+    r"=\s*[-+]?\d+,\d+\s*(#|$)": "write decimals with a point",
+    r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))": "a decimal point needs a digit on both sides, as in 0.5",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"^[^#]*\{[^}]*$": "a table in braces must stay on one line",
+    r"^\s*\[(boundary|interface|probe)\]": "write this header with two pairs of brackets",
+    r"^[^=]*=\s*(?!true|false)([^\W\d]|[-+.\d]+\s*[*/^(])": "put names and expressions in quotes",
+}
+
+
+def from_toml(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: lists or tables are nested too deeply") from None
+    except ValueError as error:
+        message = f"{source}: not valid TOML: {error}"
+        if place := re.search(r"at line (\d+)", str(error)):
+            line = text.split("\n")[int(place[1]) - 1][:200]
+            hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+            message += "".join(f"\n  {each}" for each in [line.strip(), *hints[:1]])
+        raise InputError(message) from None
+
+
+def to_toml(data: Mapping[str, Any]) -> str:
+    """Laid out as people write a case: a header for each table, and inline values below it."""
+    plain, sections = {}, []
+    for name, value in _given(data).items():
+        if is_table(value) and value and all(map(is_table, value.values())):
+            sections += [(f"[{_key(name)}.{_key(each)}]", value[each]) for each in value]
+        elif is_table(value):
+            sections.append((f"[{_key(name)}]", value))
+        elif isinstance(value, list | tuple) and value and all(map(is_table, value)):
+            sections += [(f"[[{_key(name)}]]", table) for table in value]
+        else:
+            plain[name] = value
+    blocks = [_pairs(plain)] + [[header, *_pairs(table)] for header, table in sections]
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
+
+
+def _given(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in table.items() if value is not None}
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_key(name)} = {_value(value)}" for name, value in _given(table).items()]
+
+
+def _key(name: object) -> str:
+    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _string(str(name))
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_ARRAY_ENTRIES:
+        value = value.tolist()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, numbers.Real):
+        return repr(value if isinstance(value, int) else float(value))
+    if isinstance(value, str | os.PathLike):
+        return _string(os.fsdecode(value))
+    if isinstance(value, Expression):
+        return _string(value.text)
+    if is_table(value):
+        return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+    if isinstance(value, list | tuple | range):
+        return f"[{', '.join(map(_value, value))}]"
+    return _string(f"<Python: {qualified_name(value)}>")
