@@ -13,6 +13,18 @@ _MODULES = {
     ".msh": "gmsh",
     ".msh2": "gmsh",
     ".msh4": "gmsh",
+    ".inp": "abaqus",
+    ".med": "med",
+    ".rmed": "med",
+    ".e": "exodus",
+    ".g": "exodus",
+    ".exo": "exodus",
+    ".ex2": "exodus",
+    ".exii": "exodus",
+    ".gen": "exodus",
+    ".xdmf": "xdmf",
+    ".xmf": "xdmf",
+    ".vtu": "vtu",
 }
 
 

@@ -22,12 +22,13 @@ def finish(raw: RawMesh) -> Mesh:
         raise InputError("the file holds no cells")
     _check_references(raw)
     kinds = _by_kind(raw)
-    blocks, sources = [], []
+    blocks: list[Block] = []
+    sources = []
     cell_of = np.full(raw.cell_count, -1)
     for block, places in kinds:
         if block.cell.dim == dim:
             first, copy_of = _distinct(block.corners, len(raw.points))
-            cell_of[places] = sum(map(len, sources)) + copy_of
+            cell_of[places] = sum(map(len, blocks)) + copy_of
             blocks.append(Block(block.kind, block.nodes[first]))
             sources.append(places[first])
     used = np.zeros(len(raw.points), bool)

@@ -23,8 +23,19 @@ from ddcouple.mesh.formats.numbers import decoded, parse, rows_at, whole
 from ddcouple.mesh.formats.raw import Numbering, RawMesh, in_vtk_order, split_by, unsupported
 
 _KINDS = {
-    **{15: "point", 1: "line2", 2: "tri3", 3: "quad4", 4: "tet4", 5: "hex8"},
-    **{8: "line3", 9: "tri6", 16: "quad8", 10: "quad9", 11: "tet10", 17: "hex20", 12: "hex27"},
+    15: "point",
+    1: "line2",
+    2: "tri3",
+    3: "quad4",
+    4: "tet4",
+    5: "hex8",
+    8: "line3",
+    9: "tri6",
+    16: "quad8",
+    10: "quad9",
+    11: "tet10",
+    17: "hex20",
+    12: "hex27",
 }
 _SIZES = {code: CELLS[kind].size for code, kind in _KINDS.items()}
 _LACKING = {
@@ -229,7 +240,8 @@ def _record_width(code: int, tag_count: int) -> int:
 
 def _text_records(values: Ints, count: int) -> Ints:
     """Where each element starts: number, type, count of tags, tags, nodes."""
-    view, starts, at = values.data, [], 0
+    starts: list[int] = []
+    view, at = values.data, 0
     layout, width = (0, -1), 0
     while len(starts) < count and at + 2 < len(view):
         if not width or layout != (view[at + 1], view[at + 2]):

@@ -62,3 +62,18 @@ def decoded(name: bytes) -> str:
         return name.decode()
     except UnicodeDecodeError:
         return name.decode("latin-1")
+
+
+def real(values: Floats, where: str) -> Floats:
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{where} does not hold numbers")
+    with np.errstate(all="ignore"):
+        return values.astype(float, copy=False)
+
+
+def count_in(text: str | None, where: str) -> int:
+    """A size or an offset that stands in text."""
+    digits = (text or "").strip()
+    if not (digits.isascii() and digits.isdigit() and len(digits) <= 18):
+        raise InputError(f"{where} must be a count, not {digits[:40]!r}")
+    return int(digits)

@@ -122,5 +122,5 @@ def _refuse_overlap(mesh: Mesh, inverted: Flags, name_of: Callable[[int], str]) 
     keys = 2 * row_labels(np.sort(corners, axis=1)) + facing
     clashes = np.flatnonzero(inverted[cells] & np.isin(keys, keys[~inverted[cells]]))
     if len(clashes):
-        first, second = cells[keys == keys[clashes[0]]][:2]
+        first, second = np.sort(cells[keys == keys[clashes[0]]])[:2]
         raise InputError(f"the mesh is tangled: {name_of(first)} overlaps {name_of(second)}")

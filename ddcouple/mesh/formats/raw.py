@@ -8,6 +8,8 @@ from ddcouple.arrays import Floats, Ints, joined
 from ddcouple.errors import InputError
 from ddcouple.mesh.cells import CELLS, Cell
 
+LINEAR_FACETS = {1: "point", 2: "line2", 3: "tri3", 4: "quad4"}  # by their number of nodes
+
 
 @dataclass(frozen=True)
 class RawBlock:
@@ -56,38 +58,43 @@ class RawMesh:
             cell -= len(block.nodes)
         return f"cell {block.numbers[cell]}{block.owner} ({block.kind})"
 
+    def by_block(self, cells: Ints) -> list[tuple[RawBlock, Ints, Ints]]:
+        """The blocks that hold these cells, with their rows there and their places in `cells`."""
+        starts = np.cumsum([0, *(len(block.nodes) for block in self.blocks)])
+        return [
+            (self.blocks[index], cells[members] - starts[index], members)
+            for index, members in split_by(np.searchsorted(starts, cells, side="right") - 1)
+        ]
+
     def add_sides(self, cells: Ints, sides: Ints, corners: dict[str, str], of: str) -> Ints:
         """Append sides of cells as cells of their own, and return their places.
 
         `corners[shape]` lists the corners of each side; `sides` counts from 1.
         """
-        ends = np.cumsum([len(block.nodes) for block in self.blocks])
         added = []
-        for index, members in split_by(np.searchsorted(ends, cells, side="right")):
-            block = self.blocks[index]
+        for block, rows, members in self.by_block(cells):
             words = corners.get(block.cell.shape, "").split()
             for side, chosen in split_by(sides[members]):
-                owners = cells[members[chosen]]
                 if not 1 <= side <= len(words):
-                    raise InputError(f"{of}: {self.cell_name(owners[0])} has no side {side}")
+                    name = self.cell_name(cells[members[chosen[0]]])
+                    raise InputError(f"{of}: {name} has no side {side}")
                 local = [int(digit) for digit in words[side - 1]]
-                rows = owners - ends[index] + len(block.nodes)
-                kind = ("point", "line2", "tri3", "quad4")[len(local) - 1]
-                nodes = block.nodes[rows][:, local]
-                added.append(self.add_cells(kind, nodes, block.numbers[rows], block.owner))
+                nodes, numbers = block.nodes[rows[chosen]][:, local], block.numbers[rows[chosen]]
+                kind = LINEAR_FACETS[len(local)]
+                added.append(self.add_cells(kind, nodes, numbers, block.owner))
         return joined(added)
 
 
 class Numbering:
     """From the numbers that a file gives its nodes or cells, gaps and all, to their places."""
 
-    def __init__(self, numbers: Ints, what: str) -> None:
-        self._what = what
+    def __init__(self, numbers: Ints, what: str, owner: str = "") -> None:
+        self._what, self._owner = what, owner
         self._order = np.argsort(numbers, kind="stable")
         self._sorted = numbers[self._order]
         repeated = self._sorted[1:][self._sorted[1:] == self._sorted[:-1]]
         if len(repeated):
-            raise InputError(f"{what} {repeated[0]} is defined twice")
+            raise InputError(f"{what} {repeated[0]}{owner} is defined twice")
         self._table = None
         if len(numbers) and self._sorted[0] >= 0 and self._sorted[-1] < 8 * len(numbers):
             self._table = np.full(int(self._sorted[-1]) + 2, -1)
@@ -102,13 +109,19 @@ class Numbering:
         at = np.minimum(np.searchsorted(self._sorted, numbers), len(self._sorted) - 1)
         return np.where(self._sorted[at] == numbers, self._order[at], -1)
 
+    def in_range(self, first: int, last: int, step: int) -> Ints:
+        """Places of the numbers that exist among first, first + step, ... last."""
+        span = slice(*np.searchsorted(self._sorted, [first, last + 1]))
+        return self._order[span][(self._sorted[span] - first) % step == 0]
+
     def places(self, numbers: Ints, user: str, rows: Ints | None = None) -> Ints:
         """Places of numbers that `user` refers to; `rows` numbers the users, if there are many."""
         places = self.find(numbers)
         if places.size and places.min() < 0:
             first = tuple(np.argwhere(places < 0)[0])
             user = user if rows is None else f"{user} {rows[first[0]]}"
-            raise InputError(f"{user} refers to {self._what} {numbers[first]}, which is missing")
+            missing = f"{self._what} {numbers[first]}{self._owner}"
+            raise InputError(f"{user} refers to {missing}, which is missing")
         return places
 
 
@@ -131,6 +144,13 @@ def in_vtk_order(kind: str, nodes: Ints, middles: dict[str, str]) -> Ints:
     theirs = [{corner} for corner in range(cell.corners)]
     theirs += [{int(digit) for digit in word} for word in middles[cell.shape].split()]
     return nodes[:, [theirs.index(set(parents)) for parents in cell.parents]]
+
+
+def kind_of(shape: str, size: int) -> str | None:
+    """The kind of this shape with this many nodes, if there is one."""
+    return next(
+        (kind for kind, cell in CELLS.items() if (cell.shape, cell.size) == (shape, size)), None
+    )
 
 
 def unsupported(cell_type: str) -> InputError:

@@ -1,0 +1,106 @@
+"""The nodes and elements of an Abaqus part, and their placement."""
+
+import re
+
+import numpy as np
+
+from ddcouple.arrays import Floats, Ints
+from ddcouple.errors import InputError
+from ddcouple.mesh.cells import CELLS
+from ddcouple.mesh.formats.abaqus_cards import Card, fields
+from ddcouple.mesh.formats.raw import in_vtk_order, kind_of, unsupported
+
+# Each family's pattern captures the number of nodes.
+_FAMILIES = (
+    (r"(?:C|DC|DCC|AC|EC)3D(\d\d?)[A-Z]*", ("tet", "hex")),
+    (r"(?:CPS|CPEG?|(?:C|DC|AC)AX|(?:DC|DCC|AC)2D)(\d)[A-Z]*", ("tri", "quad")),
+    (r"(?:D?S|STRI|(?:M|SFM|R)3D)(\d)[A-Z]*5?", ("tri", "quad")),
+    (r"(?:T2D|T3D|R2D|DC1D|DCC1D|AC1D)(\d)[A-Z]*", ("line",)),
+)
+_MIDDLES = {"hex": "01 12 23 30 45 56 67 74 04 15 26 37 01234567 0123 4567 0145 1256 2367 0347"}
+
+
+def _kind(name: str) -> str:
+    if beam := re.fullmatch(r"B[23]([123])[A-Z]*", name):
+        return "line3" if beam[1] == "2" else "line2"
+    for pattern, shapes in _FAMILIES:
+        if found := re.fullmatch(pattern, name):
+            for shape in shapes:
+                if kind := kind_of(shape, int(found[1])):
+                    return kind
+    if found := re.search(r"C3D(5|6|15)", name):
+        name += " (pyramid)" if found[1] == "5" else " (wedge or prism)"
+    raise unsupported(name)
+
+
+def elements(card: Card) -> tuple[str, Ints, Ints]:
+    """The kind, the numbers and the node numbers, in VTK's order, of an `*Element` card."""
+    kind = _kind(card.required("type").upper())
+    values, width = card.integers(), 1 + CELLS[kind].size
+    first_line = card.data.lstrip().partition("\n")[0].rstrip()
+    listed = len(fields(first_line))
+    # A long element runs on, but no writer breaks a line after fewer than eight entries.
+    short = 0 < listed < min(width, 8) and not first_line.endswith(",")
+    if len(values) % width or listed > width or short:
+        raise InputError(
+            f"{card.title} is truncated or damaged: each cell needs a number and {width - 1} nodes"
+        )
+    rows = values.reshape(-1, width)
+    nodes = rows[:, [1, 3, 2]] if kind == "line3" else in_vtk_order(kind, rows[:, 1:], _MIDDLES)
+    return kind, rows[:, 0], nodes
+
+
+def nodes(card: Card, system: Card | None) -> tuple[Ints, Floats]:
+    """The numbers and points of a `*Node` card, under the `*System` in force."""
+    numbers, points = card.nodes()
+    form = card.options.get("system", "R").upper()
+    if form not in ("R", "C", "S"):
+        raise InputError(f"{card.title}: system must be R, C or S")
+    if form != "R":
+        radius, angle, height = points[:, 0], np.radians(points[:, 1]), points[:, 2]
+        if form == "S":
+            elevation = np.radians(height)
+            radius, height = radius * np.cos(elevation), radius * np.sin(elevation)
+        points = np.stack([radius * np.cos(angle), radius * np.sin(angle), height], axis=1)
+    return numbers, points if system is None else _in_system(points, system)
+
+
+def _in_system(points: Floats, card: Card) -> Floats:
+    """The lines give the origin, a point on the first axis, and one in the first plane."""
+    lines = card.lines()
+    if not lines:
+        return points
+    origin, ahead = card.reals(lines[0], 6).reshape(2, 3)
+    if lines[0].count(",") < 3:
+        return points + origin
+    if len(lines) > 1:
+        first = _unit(ahead - origin, card)
+        third = _unit(np.cross(first, card.reals(lines[1], 3) - origin), card)
+    else:
+        first, third = _unit((ahead - origin) * [1, 1, 0], card), np.array([0.0, 0.0, 1.0])
+    return origin + points @ np.array([first, np.cross(third, first), third])
+
+
+def placed(points: Floats, instance: Card) -> Floats:
+    """Translate, then rotate by degrees about the axis through two points."""
+    for line in instance.lines():
+        if line.count(",") < 3:
+            points = points + instance.reals(line, 3)
+            continue
+        if line.count(",") != 6:
+            raise InputError(f"{instance.title}: a rotation needs two points and an angle")
+        values = instance.reals(line, 7)
+        if values[6]:
+            origin, angle = values[:3], np.radians(values[6])
+            axis, arms = _unit(values[3:6] - origin, instance), points - origin
+            along = np.outer(arms @ axis, axis)
+            across = np.cos(angle) * (arms - along) + np.sin(angle) * np.cross(axis, arms)
+            points = origin + along + across
+    return points
+
+
+def _unit(vector: Floats, card: Card) -> Floats:
+    length = np.linalg.norm(vector)
+    if not 0 < length < np.inf:
+        raise InputError(f"{card.title}: the points do not give a direction")
+    return vector / length
