@@ -1,0 +1,101 @@
+"""What the finite element subdomains of both physics do alike."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Floats, Sparse, flagged
+from ddcouple.integrators.protocol import Equations, Setting
+from ddcouple.parallel.solver import Solver
+
+_BLOCK_ENTRIES = 2**22  # in a stack of vectors that is solved for at once
+_NEGLIGIBLE = 1e-20  # of a column's largest entry: dropping these keeps a band a band
+
+
+def probed(
+    respond: Callable[[Floats], Floats], loads: Sparse, moments: int, unknowns: float
+) -> Sparse:
+    """The response to each column of `loads`, a stack at a time."""
+    loads = sp.csc_array(loads)
+    width = int(np.clip(_BLOCK_ENTRIES // max(unknowns, loads.shape[0], 1), 1, 128))
+    columns = [sp.csr_array((0, loads.shape[0]))]
+    for first in range(0, loads.shape[1], width):
+        stack = loads[:, first : first + width].toarray().T
+        traces = respond(stack.reshape(len(stack), moments, -1)).reshape(stack.shape)
+        traces[abs(traces) < _NEGLIGIBLE * abs(traces).max(axis=1, keepdims=True)] = 0
+        columns.append(sp.csr_array(traces))
+    return sp.csr_array(sp.vstack(columns).T)
+
+
+class MatrixSubdomain:
+    """The parts of the protocol that need only the mass, the ports and `respond`."""
+
+    response_changed = False
+
+    def __init__(self, equations: Equations, setting: Setting) -> None:
+        self.equations, self.setting = equations, setting
+        self.space, self.ports = setting.space, equations.ports
+        self._force, self._motion_of_force = np.zeros((2, self.space.size))
+
+    def impedance(self) -> Sparse:
+        """Roughly the load per unit of trace, as a symmetric matrix on all unknowns."""
+        raise NotImplementedError
+
+    def respond(self, loads: Floats) -> Floats:
+        raise NotImplementedError
+
+    def mass_solver(self, seldom: bool) -> Solver:
+        equations = self.equations
+        # Given matrices may be too badly conditioned for Jacobi.
+        seldom = seldom and self.setting.hints.points is not None
+        return Solver(
+            self.space, equations.mass, equations.held, self.setting.hints, "mass_", seldom
+        )
+
+    @cached_property
+    def inverse_mass(self) -> Solver:
+        return self.mass_solver(seldom=True)
+
+    def moved_by(self, force: Floats) -> Floats:
+        """The inverse mass times a force on this rank's ports, in a buffer that is used again."""
+        self._force[self.ports.dofs] = force
+        return self.inverse_mass.solve(self._force, self._motion_of_force)
+
+    def accelerate(self, force: Floats) -> Floats:
+        return self.ports.spread(self.moved_by(force[self.ports.rows])[self.ports.dofs])
+
+    def response(self, loads: Sparse) -> Sparse:
+        share = self.space.total / self.space.ranks
+        return probed(self.respond, loads, self.setting.moments, share * self.setting.moments)
+
+    def impedance_diagonal(self) -> Floats:
+        return self.impedance().diagonal()
+
+    @cached_property
+    def _port_impedance(self) -> Floats:
+        return self.impedance_diagonal()[self.ports.dofs]
+
+    def mobility(self) -> Floats:
+        return self.ports.spread(~self.equations.held[self.ports.dofs] / self._port_impedance)
+
+    @cached_property
+    def _dirichlet(self) -> tuple[Callable, Solver]:
+        rows, fixed = self.impedance(), flagged(self.space.size, self.ports.dofs)
+        solver = Solver(
+            self.space, rows, fixed | self.equations.held, self.setting.hints, "interior_"
+        )
+        return self.space.matrix(rows).apply, solver
+
+    def impede(self, trace: Floats) -> Floats:
+        """FETI's Dirichlet preconditioner: the impedance with the interior condensed out."""
+        apply, interior = self._dirichlet
+        dofs, given = self.ports.dofs, trace[:, self.ports.rows]
+        motion, force, inner = np.zeros((3, len(trace), self.space.size))
+        motion[:, dofs] = given
+        motion -= interior.solve(apply(motion, force), inner)
+        return self.ports.spread(apply(motion, force)[:, dofs] - self._port_impedance * given)
+
+    def linearise(self) -> None:
+        """A linear subdomain is its own tangent."""

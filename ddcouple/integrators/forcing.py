@@ -1,0 +1,115 @@
+"""Vectors that vary in time. A shape times a function of time is integrated in space once."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Floats, Ints, Sparse, flagged, joined
+from ddcouple.case import Expression
+from ddcouple.errors import InputError, RunError
+from ddcouple.integrators.time_rules import Rule
+
+
+@dataclass(frozen=True)
+class Load:
+    """The vector `spread @ expression(points, t)`."""
+
+    expression: Expression
+    points: Floats
+    spread: Sparse
+
+    def rows(self, which: Ints) -> "Load":
+        spread = sp.csr_array(self.spread)[which]
+        used = np.flatnonzero(flagged(len(self.points), spread.indices))
+        return Load(self.expression, self.points[used], spread[:, used])
+
+
+def finite(values: Floats, expression: Expression, points: Floats) -> Floats:
+    """The values of an expression at points, refused unless all are numbers."""
+    bad = ~np.isfinite(values)
+    if bad.any():
+        place = points[np.unravel_index(np.argmax(bad), bad.shape)[: points.ndim - 1]]
+        where = ", ".join(f"{coordinate:g}" for coordinate in place)
+        raise InputError(f"the expression {expression.text!r} is not finite at ({where})")
+    return values
+
+
+class Forcing:
+    """The sum of some loads, on the entries `support` of a vector of `size`."""
+
+    def __init__(self, loads: Iterable[Load], size: int) -> None:
+        shapes: dict[object, Floats] = {}
+        factors: dict[object, Expression] = {}
+        general: list[tuple[Load, Expression]] = []
+        for load in loads:
+            if not len(load.points):
+                continue
+            terms, rest = load.expression.separate()
+            for shape, factor in terms:
+                key = factor.constant if factor.constant is not None else factor
+                values = finite(shape(load.points), load.expression, load.points)
+                shapes[key] = shapes.get(key, 0) + load.spread @ values
+                factors[key] = factor
+            if rest is not None:
+                general.append((load, rest))
+        touched = [np.flatnonzero(shape) for shape in shapes.values()]
+        touched += [load.spread.nonzero()[0] for load, _ in general]
+        support = np.flatnonzero(flagged(size, joined(touched)))
+        dense = len(support) > size // 2  # then plain slices are faster than picking
+        self.support: Ints | slice = slice(0, size) if dense else support
+        self.size = size if dense else len(support)
+        self._factors = list(factors.values())
+        self._shapes = np.array([shape[self.support] for shape in shapes.values()])
+        self._shapes = self._shapes.reshape(len(shapes), self.size)
+        self._general: list[tuple[Expression, Callable[[float], Floats], Sparse]] = [
+            (rest, rest.at(load.points), sp.csr_array(load.spread)[self.support])
+            for load, rest in general
+        ]
+        self.expressions = self._factors + [rest for _, rest in general]
+        self.steady = all("t" not in expression.variables for expression in self.expressions)
+
+    def tabulate(self, rule: Rule) -> "Table":
+        factors = np.empty((len(rule.times), len(self._factors)))
+        for column, factor in enumerate(self._factors):
+            factors[:, column] = factor(t=rule.times)
+            if not np.isfinite(factors[:, column]).all():
+                raise _not_finite(factor, rule.times[np.argmin(np.isfinite(factors[:, column]))])
+        return Table(self, rule, rule.sums(factors))
+
+    def whole(self, rule: Rule, size: int) -> Floats:
+        """All rows at full length, (steps, k, size). For short vectors."""
+        table = self.tabulate(rule)
+        rows = np.zeros((len(rule.starts) - 1, rule.weights.shape[1], size))
+        if self._general:
+            for step, row in enumerate(rows):
+                row[:, self.support] = table.row(step, np.empty((len(row), self.size)))
+        else:
+            rows[..., self.support] = table.factors @ self._shapes
+        return rows
+
+
+@dataclass(frozen=True)
+class Table:
+    """A forcing over one window; a step's row is worked out when it is asked for."""
+
+    forcing: Forcing
+    rule: Rule
+    factors: Floats
+
+    def row(self, step: int, out: Floats) -> Floats:
+        """Fill `out`, of shape (k, support)."""
+        np.dot(self.factors[step], self.forcing._shapes, out=out)
+        rule = self.rule
+        for expression, at_time, spread in self.forcing._general:
+            for point in range(rule.starts[step], rule.starts[step + 1]):
+                values = spread @ at_time(rule.times[point])
+                if not np.isfinite(values).all():
+                    raise _not_finite(expression, rule.times[point])
+                out += rule.weights[point][:, None] * values
+        return out
+
+
+def _not_finite(expression: Expression, time: float) -> RunError:
+    return RunError(f"the expression {expression.text!r} is not finite at t = {time:g}")

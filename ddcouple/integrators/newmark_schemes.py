@@ -1,0 +1,76 @@
+"""Newmark's schemes and Rothe's as data, and how each coupling spreads a load over their steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddcouple.arrays import Floats
+from ddcouple.integrators.time_rules import window_overlaps
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """u' = u + h v + h^2 (old_u a + beta a'),   v' = v + h (old_v a + gamma a')."""
+
+    beta: float
+    gamma: float
+    old_u: float
+    old_v: float
+    rothe: bool = False  # loads and prescribed accelerations enter as their mean over the step
+
+    @property
+    def end_weight(self) -> float:
+        """The share of a step's end in the mean force and velocity that do work over it."""
+        return 1.0 if self.rothe else 0.5
+
+    @property
+    def stiffening(self) -> float:
+        """The factor of h^2 K in the modified mass of (H2)."""
+        return 0.0 if self.rothe else self.beta - self.gamma / 2
+
+    @property
+    def conditional(self) -> bool:
+        return self.stiffening < 0
+
+    def largest_step(self, eigenvalue: float) -> float:
+        """(H2): M + h^2 (beta - gamma / 2) K is positive definite below this step."""
+        bound = -self.stiffening * eigenvalue
+        return float(bound**-0.5) if bound > 0 else np.inf
+
+
+def newmark(beta: float, gamma: float) -> Scheme:
+    return Scheme(beta, gamma, 0.5 - beta, 1 - gamma)
+
+
+# Altmann's (3.4): with v = Du and a = Dv, implicit Euler has the shape of a Newmark step.
+ROTHE = Scheme(1.0, 1.0, 0.0, 0.0, rothe=True)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The interface force at the end of step j is `carry[j] * old force + loads[j] @ load`, and
+    the trace is the sum of `traces[j]` times the velocity at the steps' edges j = 0..m."""
+
+    carry: Floats
+    loads: Floats
+    traces: Floats
+    stepwise: bool  # the force is constant over each step, and jumps between them
+
+
+def prakash_hjelmstad(substeps: int) -> Spread:
+    """Zafati's (2.7) and (2.8)."""
+    ramp = np.arange(1, substeps + 1) / substeps
+    traces = np.zeros((substeps + 1, 1))
+    traces[-1] = 1
+    return Spread(1 - ramp, ramp[:, None], traces, stepwise=False)
+
+
+def galerkin(scheme: Scheme, substeps: int, moments: int) -> Spread:
+    """Weights in the span of the polynomials' step means and dual to them, so that the sums over
+    steps are exact moments. Load and trace share them, which is why no energy is made."""
+    means = window_overlaps(substeps, moments, 1)[..., 0]
+    weights = np.linalg.solve(means.T @ means / substeps, means.T).T
+    traces = np.zeros((substeps + 1, moments))
+    traces[1:] += scheme.end_weight * weights / substeps
+    traces[:-1] += (1 - scheme.end_weight) * weights / substeps
+    return Spread(np.zeros(substeps), weights, traces, stepwise=True)

@@ -1,0 +1,172 @@
+"""The one protocol between a subdomain and the window loop, and what a subdomain is built from.
+
+A subdomain meets the interfaces at its *ports*, a few of its unknowns. Over a window it takes a
+load, (moments, ports), and gives a trace of the same shape:
+
+    trace = free trace + response(load)
+
+The load stands on the left of the subdomain's equation, as L^T lambda does. Every rank of a
+subdomain gets the whole load, and gives its own part of the trace, with zeros elsewhere.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Flags, Floats, Ints, Sparse, flagged
+from ddcouple.integrators.forcing import Forcing
+from ddcouple.integrators.motion import Hold, held_dofs
+
+if TYPE_CHECKING:
+    from ddcouple.parallel.solver import Hints
+    from ddcouple.parallel.space import Space
+
+# What each subdomain reports after a window, ahead of its probes. Sums over ranks and subdomains
+# make the ledger. Work is that of the last window.
+STRUCTURE_LEDGER = (
+    "energy.kinetic",
+    "energy.strain",
+    "energy.modified",
+    "work.external",
+    "work.damping",
+    "work.interface",
+    "displacement.squared",
+)
+TRANSPORT_LEDGER = ("content", "energy", "interface.dissipation")
+
+
+@dataclass(frozen=True)
+class Ports:
+    """This rank's unknowns `dofs` are the ports numbered `rows`, of `count` in all."""
+
+    count: int
+    rows: Ints
+    dofs: Ints
+
+    def spread(self, values: Floats) -> Floats:
+        """Values on this rank's ports, among zeros for the others."""
+        whole = np.zeros((*values.shape[:-1], self.count))
+        whole[..., self.rows] = values
+        return whole
+
+
+class Probes:
+    """Weighted sums of fields: for each quantity, a matrix of probe columns by unknowns."""
+
+    def __init__(self, weights: dict[str, Sparse], count: int) -> None:
+        self.count = count
+        self._terms = {}
+        for quantity, matrix in weights.items():
+            dofs = np.unique(matrix.indices)
+            self._terms[quantity] = dofs, sp.csr_array(matrix)[:, dofs].toarray()
+
+    def __contains__(self, quantity: str) -> bool:
+        return quantity in self._terms
+
+    def read(self, fields: dict[str, Floats]) -> Floats:
+        values = np.zeros(self.count)
+        for quantity, (dofs, weights) in self._terms.items():
+            values += weights @ fields[quantity][dofs]
+        return values
+
+
+class DampingLaw(Protocol):
+    """A nonlinear force on the owned unknowns, from the velocity with its ghosts."""
+
+    def force(self, velocity: Floats) -> Floats: ...
+    def tangent(self, velocity: Floats) -> Sparse: ...
+    def pattern(self) -> Sparse: ...
+
+
+@dataclass
+class Equations:
+    """One rank's rows of `mass u'' + damping u' + stiffness u = forcing`, or of
+    `mass u' + stiffness u = forcing`. Columns are the owned unknowns, then the ghosts."""
+
+    mass: Sparse
+    stiffness: Sparse
+    forcing: Forcing
+    holds: Sequence[Hold]
+    initial: dict[str, Floats]
+    ports: Ports
+    probes: Probes
+    gauges: Forcing  # what the loads add to each probe column
+    damping: Sparse | None = None
+    law: DampingLaw | None = None
+    energy_mass: Sparse | None = None  # where stabilisation has changed `mass`
+    drift: float = 0.0  # the largest c |s|^2 / k, which limits explicit steps
+    robin: Floats | None = None  # a diagonal bound on the Robin laws, which do so too
+    held: Flags = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.held = flagged(self.mass.shape[0], held_dofs(self.holds))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where and how a subdomain is advanced."""
+
+    space: "Space"
+    hints: "Hints"
+    window: float
+    substeps: int
+    moments: int
+    galerkin: bool
+
+    @property
+    def step(self) -> float:
+        return self.window / self.substeps
+
+    def times(self, start: float, end: float) -> Floats:
+        return np.linspace(start, end, self.substeps + 1)
+
+
+class Subdomain(Protocol):
+    method: str  # how it solves, for the summary
+    response_changed: bool  # by the last call of `correct`
+
+    # The start: make the ports agree, then find the load that keeps them so.
+    def rate(self) -> Floats:
+        """The quantity that bonds hold equal: the ports' velocity, or their value."""
+
+    def mobility(self) -> Floats:
+        """A positive estimate of the size of each port's response, to scale by."""
+
+    def accelerate(self, force: Floats) -> Floats:
+        """The inverse mass, from ports to ports."""
+
+    def push(self, impulse: Floats) -> Floats:
+        """Take an impulse from `rate`. Returns the ports' acceleration without interface load."""
+
+    def begin(self, load: Floats) -> Floats:
+        """Take the load at t = 0. Returns the readings."""
+
+    # A window.
+    def predict(self, start: float, end: float, load: Floats) -> Floats:
+        """The trace that this load would give. The state stays as it is."""
+
+    def respond(self, loads: Floats) -> Floats:
+        """The change in trace for each of a stack of loads."""
+
+    def response(self, loads: Sparse) -> Sparse:
+        """`respond` for the columns of a matrix."""
+
+    def impede(self, trace: Floats) -> Floats:
+        """Roughly the load that gives this trace, less `trace / mobility`: a preconditioner."""
+
+    def correct(self, start: float, end: float, load: Floats) -> Floats:
+        """Advance. Returns the ledger, the probes, and for a structure the ports' displacement."""
+
+    def linearise(self) -> None:
+        """Make `respond` the tangent at the present state."""
+
+    # Output.
+    def fields(self) -> dict[str, Floats]: ...
+
+    def state(self) -> dict[str, Floats]:
+        """All that `restore` needs, each array with this rank's unknowns along its last axis."""
+
+    def restore(self, state: dict[str, Floats]) -> None: ...
