@@ -48,7 +48,9 @@ def basis_rows(values: Floats, nodes: Ints, node_count: int) -> Sparse:
 
 def concatenate(parts: list[Samples], node_count: int, dim: int) -> Samples:
     nowhere = np.empty((0, dim))
-    nothing = Samples(nowhere, np.empty(0), sp.csr_array((0, node_count)), np.empty(0, int), nowhere)
+    nothing = Samples(
+        nowhere, np.empty(0), sp.csr_array((0, node_count)), np.empty(0, int), nowhere
+    )
     parts = [nothing, *parts]
     return Samples(
         np.concatenate([part.points for part in parts]),

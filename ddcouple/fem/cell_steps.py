@@ -1,0 +1,32 @@
+"""A quick estimate of each cell's own stable step, for planning before anything is assembled."""
+
+import numpy as np
+
+from ddcouple.arrays import Floats
+from ddcouple.fem.geometry import batches
+from ddcouple.fem.materials import Materials
+from ddcouple.mesh.mesh import Mesh
+from ddcouple.mesh.order import with_order
+
+# How much higher a second-order cell's top eigenvalue is than a first-order one's, when lumped.
+_SECOND_ORDER = 6.0
+
+
+def cell_eigenvalues(mesh: Mesh, materials: Materials, structural: bool) -> Floats:
+    """Flanagan and Belytschko's bound on the top eigenvalue of M^-1 K with a lumped mass: the
+    corners times the squared gradients at the centre, times the squared wave speed or k / c."""
+    bounds = np.empty(mesh.cell_count)
+    for batch in batches(with_order(mesh, 1), degree=0):
+        cells, points = batch.numbers, batch.points
+        if structural:
+            volumetric, shear = materials.lame(cells, points)
+            speed = (volumetric + 2 * shear) / materials.values("density", cells, points)
+        else:
+            diffusivity = materials.values("diffusivity", cells, points)
+            speed = diffusivity / materials.values("capacity", cells, points)
+        gradients = batch.gradients[:, 0]
+        # The bound is for the sum of all directions; the steepest one alone is nearer the truth.
+        moments = np.swapaxes(gradients, 1, 2) @ gradients
+        steepest = np.sqrt((moments**2).sum(axis=(1, 2)))
+        bounds[cells] = speed[:, 0] * batch.cell.corners * steepest
+    return bounds * (_SECOND_ORDER if mesh.order == 2 else 1.0)
