@@ -35,11 +35,15 @@ def find_twins(
     first, second = _facing_at_one_centre(surfaces, owners)
     keys = owners[first] * len(surfaces) + owners[second]
     order = np.lexsort((first, keys))
+    # A gap that could hold a thin body is left to the overlay, which looks for one in it.
+    room = min(float(surface.depths.min()) for surface in surfaces) / 2
     twins = {}
     for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else ():
         a, b = divmod(int(keys[group[0]]), len(surfaces))
         facets = first[group] - starts[a], second[group] - starts[b]
-        if found := _node_for_node(surfaces[a], surfaces[b], facets, tolerance(a, b)):
+        allowed = tolerance(a, b)
+        widest = room if allowed is None else min(room, allowed)
+        if found := _node_for_node(surfaces[a], surfaces[b], facets, widest):
             twins[a, b] = found
     return twins
 
@@ -69,7 +73,7 @@ def _facing_at_one_centre(surfaces: list[Surface], owners: Ints) -> tuple[Ints, 
 
 
 def _node_for_node(
-    a: Surface, b: Surface, facets: tuple[Ints, Ints], tolerance: float | None
+    a: Surface, b: Surface, facets: tuple[Ints, Ints], widest: float
 ) -> Twins | None:
     if a.cell != b.cell:
         return None
@@ -80,9 +84,7 @@ def _node_for_node(
         partners[:, node] = distances.argmin(axis=1)
         gaps = np.maximum(gaps, distances[np.arange(len(own)), partners[:, node]])
     widths = a.widths[facets[0]]
-    same = gaps <= np.clip(
-        np.inf if tolerance is None else tolerance, 1e-9 * widths, SAME_PLACE * widths
-    )
+    same = gaps <= np.clip(widest, 1e-9 * widths, SAME_PLACE * widths)
     if not same.any():
         return None
     nodes = np.take_along_axis(b.facets.block.nodes[facets[1]], partners, axis=1)

@@ -119,8 +119,11 @@ def _pieces(host: Surface, guest: Surface, facets: Ints) -> Pieces:
 
 
 def _gaps(host: Surface, guest: Surface, facets: Ints, shapes: Floats) -> Floats:
-    """The guest's height over the host at each vertex of each piece."""
+    """The guest's height over the host at points of each piece, its vertices among them."""
     own, other = facets.T
+    if max(host.cell.order, guest.cell.order) > 1:  # curved facets part between their corners
+        middles = (shapes + np.roll(shapes, 1, axis=1)) / 2
+        shapes = np.hstack([shapes, middles, shapes.mean(axis=1, keepdims=True)])
     centres = host.local(own, guest.centres[other, None])
     normals = guest.normals[other, None] @ host.frames[own]
     rise = np.einsum("nqx,nx->nq", centres[..., :-1] - shapes, normals[:, 0, :-1])

@@ -26,7 +26,7 @@ def clipped_contact(names: tuple[str, str], overlay: Overlay) -> Contact:
     pieces = overlay.pieces
     in_points = overlay.host.mesh.dim == 1
     samples, facets = _at_points(overlay) if in_points else _on_pieces(overlay)
-    nodes = [side.facets.block.nodes[which, 0] for side, which in overlay.sides()[order]]
+    nodes = [side.facets.block.nodes[which, 0] for side, which in overlay.sides()][order]
     first, second = [_covered(overlay, side) for side in (0, 1)][order]
     return Contact(
         names,
