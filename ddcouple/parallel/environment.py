@@ -3,6 +3,8 @@
 import importlib.util
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ _NO_PETSC = """petsc4py cannot be loaded ({cause}). It has no wheel; take one of
   conda:                      conda install -c conda-forge petsc4py mpi4py
   a cluster:                  module avail petsc
   from source:                pip install petsc petsc4py"""
+_SIGNS_OF_A_LAUNCHER = ("PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_PROCID", "ALPS_APP_PE")
 
 
 def limit_threads() -> None:
@@ -35,6 +38,38 @@ def launched_rank() -> int:
     return 0
 
 
+def _one_machine_settings() -> dict[str, str]:
+    """Open MPI's shortcuts for a job that is known to lie on one machine, and none otherwise."""
+    shared_memory = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "^tcp,ofi,openib,uct,usnic"}
+    if size := os.environ.get("OMPI_COMM_WORLD_SIZE"):
+        return shared_memory if size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") else {}
+    if any(name in os.environ for name in _SIGNS_OF_A_LAUNCHER):
+        return {}
+    return shared_memory | {"OMPI_MCA_ess_singleton_isolated": "1"}  # no helper daemon
+
+
+@contextmanager
+def _quick_start() -> Iterator[None]:
+    """Spare MPI the search for networks, without handing that on to child processes."""
+    added = {k: v for k, v in _one_machine_settings().items() if k not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+def _check_launcher(size: int) -> None:
+    """Under another MPI's launcher, every process would run the whole case by itself."""
+    launched = os.environ.get("OMPI_COMM_WORLD_SIZE") or os.environ.get("PMI_SIZE") or "1"
+    if size == 1 and launched != "1":
+        raise RunError(
+            f"{launched} processes were started, but each is alone: this mpirun belongs to "
+            "another MPI than the one mpi4py uses. Start ddcouple with the mpirun of that MPI."
+        )
+
+
 def _find_debian_petsc() -> None:
     """Debian's petsc4py lies beside its PETSc, on the path only if PETSC_DIR was set at start."""
     if importlib.util.find_spec("petsc4py") is not None:
@@ -45,19 +80,29 @@ def _find_debian_petsc() -> None:
         os.environ.setdefault("PETSC_DIR", str(packages.parents[2]))
 
 
+def _petsc_arguments() -> list[str]:
+    arguments = ["ddcouple", "-no_signal_handler"]
+    # Newer PETScs warn of options that rank 0 did not use, and it holds few of the subdomains.
+    if "-options_left" not in os.environ.get("PETSC_OPTIONS", ""):
+        arguments += ["-options_left", "0"]
+    return arguments
+
+
 @cache
 def load_libraries() -> tuple[Any, Any]:
     """Start MPI and PETSc, and return mpi4py's `MPI` and petsc4py's `PETSc`."""
     _find_debian_petsc()
     try:
-        from mpi4py import MPI  # first, so that mpi4py starts and ends MPI
+        with _quick_start():
+            from mpi4py import MPI  # first, so that mpi4py starts and ends MPI
 
         import petsc4py  # isort: skip
 
-        petsc4py.init([sys.argv[0] if sys.argv else "ddcouple", "-no_signal_handler"])
+        petsc4py.init(_petsc_arguments())
         from petsc4py import PETSc
     except (ImportError, ValueError, RuntimeError) as cause:
         raise RunError(_NO_PETSC.format(cause=str(cause).strip().splitlines()[0])) from None
     if PETSc.ScalarType.__name__ != "float64":
         raise RunError(_NO_PETSC.format(cause="this PETSc is not real and in double precision"))
+    _check_launcher(MPI.COMM_WORLD.size)
     return MPI, PETSc
