@@ -15,6 +15,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _DOS_END_OF_FILE = "\x1a"
+# From the stand-in that Python gives an undecodable byte; the code page lacks five of them.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
@@ -73,9 +77,8 @@ def _wide_encoding(content: bytes) -> str | None:
 
 def _decode_narrow(content: bytes) -> str:
     content = content.removeprefix(codecs.BOM_UTF8)
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return content.decode("latin-1")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        # Byte by byte, so that one character from an old editor spoils no UTF-8 name beside it.
+        return content.decode(errors="surrogateescape").translate(_WINDOWS_1252)

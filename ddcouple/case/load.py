@@ -26,7 +26,6 @@ from ddcouple.case.record import (
 from ddcouple.case.schemes import default_integrator
 from ddcouple.case.signals import Curve
 from ddcouple.case.special_kinds import OPTIONS
-from ddcouple.case.table import read_table
 from ddcouple.case.toml_text import from_toml
 from ddcouple.errors import InputError, choices
 from ddcouple.text import read_text
@@ -91,10 +90,10 @@ class _Reader:
             "output": self.record(model.Output, data.get("output"), ("output",)),
             "petsc": self.value(OPTIONS, data.get("petsc"), ("petsc",)) or {},
         }
-        origin = {"source": self.problems.source, "folder": self.scope.folder, "data": data}
-        check(Case(**parts, **origin), self.problems)  # type: ignore[arg-type]
+        parts |= {"source": self.problems.source, "folder": self.scope.folder, "data": data}
+        check(Case(**parts), self.problems)
         self.problems.raise_any()
-        return Case(**(parts | _defaults_of_physics(parts) | origin))
+        return Case(**(parts | _defaults_of_physics(parts)))
 
     def value(self, kind: Kind, value: Any, key: Key) -> Any:
         try:
@@ -196,6 +195,8 @@ class _Reader:
             if not self.is_usable(key, [*_RESERVED, *FUNCTIONS, *self.scope.constants]):
                 continue
             if signal and key not in self.problems.damaged:
+                from ddcouple.case.table import read_table  # most cases start without it
+
                 try:
                     times, values = read_table(signal)
                 except InputError as error:

@@ -1,9 +1,7 @@
 """Matrices from files and from Python objects, all as SciPy CSR arrays."""
 
-import gzip
 import io
 import os
-import zipfile
 import zlib
 from typing import Any
 
@@ -18,7 +16,7 @@ MAX_SIZE = 10**8  # rows or columns; a damaged header must not ask for all the m
 _PETSC_MATRIX = 1211216
 _PETSC_DENSE = -1
 _DAMAGE = (ValueError, TypeError, LookupError, OSError, EOFError, AttributeError, OverflowError)
-_ARCHIVE_DAMAGE = (zipfile.BadZipFile, zlib.error, RuntimeError, MemoryError)
+_ARCHIVE_DAMAGE = (zlib.error, RuntimeError, MemoryError)
 
 
 def read_matrix(value: Any) -> Sparse:
@@ -64,6 +62,8 @@ def _from_file(path: str | os.PathLike[str]) -> Any:
     if content.startswith(b"PK"):
         return _from_npz(content)
     if content.startswith(b"\x1f\x8b"):
+        import gzip
+
         return parse_matrix_market(gzip.decompress(content).decode("latin-1"))
     for integer in (np.dtype(">i4"), np.dtype(">i8")):
         if content.startswith(_PETSC_MATRIX.to_bytes(integer.itemsize, "big")):
@@ -78,12 +78,17 @@ def _from_file(path: str | os.PathLike[str]) -> Any:
 
 
 def _from_npz(content: bytes) -> Any:
+    from zipfile import BadZipFile
+
     from scipy import sparse
 
-    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-        if "format" not in archive:
-            raise ValueError("the archive was not written by scipy.sparse.save_npz")
-    return sparse.load_npz(io.BytesIO(content))
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if "format" not in archive:
+                raise ValueError("the archive was not written by scipy.sparse.save_npz")
+        return sparse.load_npz(io.BytesIO(content))
+    except BadZipFile as error:
+        raise ValueError(str(error)) from None
 
 
 def _from_petsc(content: bytes, integer: np.dtype[Any]) -> Any:

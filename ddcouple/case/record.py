@@ -38,22 +38,11 @@ class Kind:
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         return core_schema.with_info_plain_validator_function(self._validate)
 
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
-        return _expanded(self.schema)
-
     def _validate(self, value: Any, info: Any) -> Any:
         try:
             return self.read(value, info.context or Scope(Path()))
         except InputError as error:
             raise ValueError(str(error)) from None
-
-
-def _expanded(schema: Any) -> Any:
-    if isinstance(schema, type) and issubclass(schema, Record):
-        return schema.model_json_schema()
-    if isinstance(schema, dict):
-        return {name: _expanded(part) for name, part in schema.items()}
-    return [_expanded(part) for part in schema] if isinstance(schema, list) else schema
 
 
 def key(description: str, default: Any = None, only: str | None = None) -> Any:

@@ -37,6 +37,13 @@ def _is_damaged_number(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and sum(map(str.isalpha, cell)) <= 1 and len(cell) > 2
 
 
+def _is_spoilt(cells: list[str], time: int) -> bool:
+    """A row of data with words beside its time, which must not pass for a header or a footer."""
+    others = cells[:time] + cells[time + 1 : _filled_width(cells)]
+    has_digit = any(map(str.isdigit, "".join(cells[time : time + 1])))
+    return has_digit and bool(others) and all(map(is_number, others))
+
+
 def _usual(values: list[int]) -> int:
     return Counter(values).most_common(1)[0][0]
 
@@ -62,6 +69,9 @@ class _Table:
         self.width = _usual([_filled_width(cells) for cells in numeric]) - self.margin
         self.rows = [_Row(line, cells[self.margin :]) for line, cells in rows]
         self.start = next((i for i, row in enumerate(self.rows) if self.begins_data(row.cells)), 0)
+        before = self.rows[self.start - 1].cells if self.start else []
+        if self.fits(before) and _is_spoilt(before, 0):
+            self.start -= 1
         above = [line for number, line in lines.items() if number < self.rows[self.start].line]
         self.headers = [cells for cells in map(self.header_cells, above) if any(cells)]
 
@@ -106,15 +116,17 @@ class _Table:
             lambda name: unicodedata.normalize("NFKC", name).strip(),
             lambda name: unicodedata.normalize("NFKC", name).strip().casefold(),
         ]
+        # Rows as wide as the data come first, and of those the nearest to it.
+        likeliest = sorted(self.headers, key=self.fits)[::-1]
         for with_unit in (True, False):
             for spelled in spellings:
-                for cells in sorted(reversed(self.headers), key=lambda cells: not self.fits(cells)):
+                for cells in likeliest:
                     names = [spelled(cell if with_unit else _UNIT.sub("", cell)) for cell in cells]
                     if spelled(column) in names:
                         return self.only_index(spelled(column), names)
-        if not self.headers:
-            self.refuse(f"no header names a column {column!r}; give the column's number instead")
-        self.refuse(f"there is no column {column!r}; {choices(column, self.names())}")
+        hint = "the table has no header, so give the column's number"
+        hint = choices(column, self.names()) if self.headers else hint
+        raise InputError(f"{self.signal.file}: there is no column {column!r}; {hint}")
 
     def only_index(self, name: str, names: list[str]) -> int:
         if names.count(name) > 1:
@@ -139,15 +151,21 @@ class _Table:
                 self.refuse(f"the table has {self.width} columns{listed}; choose one with `column`")
             return time, 1 if time == 0 else 0
         if (value := self.index(signal.column)) == time:
-            self.refuse(f"column {signal.column!r} holds the times; columns count from 1")
+            self.refuse(
+                f"column {signal.column!r} is taken for the times; columns count from 1, "
+                "and `time_column` says where the times are if they are not first"
+            )
         return time, value
 
     def data(self, time: int, value: int) -> list[_Row]:
         """The two cells of each row, without a footer or repeats of the header."""
         rows = [row for row in self.rows[self.start :] if row.cells not in self.headers]
         while rows:
-            cell = "".join(rows[-1].cells[time : time + 1])
+            cells = rows[-1].cells
+            cell = "".join(cells[time : time + 1])
             if is_number(cell) or _is_damaged_number(cell):
+                break
+            if self.fits(cells) and _is_spoilt(cells, time):
                 break
             rows.pop()
         for line, cells in rows:

@@ -7,6 +7,8 @@ DELIMITERS = (";", "\t", "|", ",", " ")
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/]+[0-9]?[!?]|N/A)|%|!|//)+")  # but not #N/A or #DIV/0!
 
 _GROUPING = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
+_FULL_WIDTH = 0xFEE0  # from ASCII to the forms that East Asian keyboards type
+_TO_ASCII = {ord(each) + _FULL_WIDTH: each for each in "0123456789+-."} | {0x2212: "-"}
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -36,7 +38,7 @@ def is_number(cell: str) -> bool:
 
 def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, without quotes and padding. A space stands for any run of blanks."""
-    line = line.replace("\N{MINUS SIGN}", "-")
+    line = line if line.isascii() else line.translate(_TO_ASCII)
     if delimiter == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line.strip())]
     cells = line.split(delimiter)

@@ -16,6 +16,8 @@ from ddcouple.case.kinds import is_table
 from ddcouple.errors import InputError
 
 _MOST_ARRAY_ENTRIES = 10_000
+_MOST_ACCENTED_KEYS = 200  # each costs one more reading of the text
+_WORD = re.compile(r"[\w\u0300-\u036f-]+")
 _BLANKS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\ufeff"
 _HINTS = {
     "[\u201c\u201d\u201e\u2018\u2019]": "use straight quotes",
@@ -33,7 +35,7 @@ _HINTS = {
 
 def from_toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _with_accents(text)
     except RecursionError:
         raise InputError(f"{source}: lists or tables are nested too deeply") from None
     except ValueError as error:
@@ -43,6 +45,27 @@ def from_toml(text: str, source: str) -> dict[str, Any]:
             hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
             message += "".join(f"\n  {each}" for each in [line.strip(), *hints[:1]])
         raise InputError(message) from None
+
+
+def _with_accents(text: str) -> dict[str, Any]:
+    """TOML wants quotes round a key such as côté; they are added wherever it stumbles on one."""
+    for _ in range(_MOST_ACCENTED_KEYS):
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"at line (\d+), column (\d+)\)$", str(error))
+            if not place or str(error).startswith("Invalid value"):
+                raise
+            lines, row, column = text.split("\n"), int(place[1]) - 1, int(place[2]) - 1
+            line = lines[row]
+            word = next((each for each in _WORD.finditer(line) if each.end() > column), None)
+            if not word or word.start() > column or line[column].isascii():
+                raise
+            if not line[word.end() :].lstrip().startswith((".", "]", "=")):
+                raise
+            lines[row] = f'{line[: word.start()]}"{word[0]}"{line[word.end() :]}'
+            text = "\n".join(lines)
+    return tomllib.loads(text)
 
 
 def to_toml(data: Mapping[str, Any]) -> str:

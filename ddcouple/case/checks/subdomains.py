@@ -17,7 +17,7 @@ _POSSIBLE = {
     "density": (lambda value: value > 0, "be greater than 0"),
     "capacity": (lambda value: value > 0, "be greater than 0"),
     "diffusivity": (lambda value: value >= 0, "be at least 0"),
-    "poisson": (lambda value: -1 < value < 0.5, "lie strictly between -1 and 0.5"),
+    "poisson": (lambda value: -1 < value <= 0.5, "lie between -1 and 0.5"),
 }
 _MESH_KEYS = ("region", "material", "order", "split", "stabilisation", "adapt")
 
@@ -30,6 +30,8 @@ def check_material(material: Material, table: Table) -> None:
         value = getattr(material, name)
         if value and value.constant is not None and not is_possible(value.constant):
             table.refuse(name, f"must {rule}, not {value.constant:g}")
+    if material.poisson.constant == 0.5 and material.plane != "stress":
+        table.lacks("poisson", 'must be below 0.5, unless plane = "stress"')
     _check_law(material, "damping", "v", table)
     _check_law(material, "viscous_stress", "rate", table)
 
@@ -68,6 +70,8 @@ def _check_name(name: str, table: Table) -> None:
 
     if mistake := name_mistake(name, "_-"):
         table.refuse((), mistake)
+    if folded(name) == "interface":
+        table.refuse((), "this name is taken: it is the interface solver's prefix for PETSc")
     first = next(other for other in table.case.subdomain if folded(other) == folded(name))
     if first != name:
         table.refuse((), f"is too like {first!r}: PETSc and some file systems ignore case")
@@ -117,8 +121,8 @@ def _check_box(box: Box, table: Table) -> None:
 def _check_shapes(matrices: Matrices, table: Table) -> None:
     shapes = {name: each.shape for name, each in matrices if isinstance(each, np.ndarray)}
     for name, (rows, columns) in shapes.items():
-        size = shapes.get("mass", (rows,))[0]
+        mass = shapes.get("mass", (rows, rows))
         if rows != columns:
             table.refuse(("matrices", name), f"must be square, not {rows} by {columns}")
-        elif rows != size:
-            table.refuse(("matrices", name), f"has {rows} rows, but the mass matrix has {size}")
+        elif rows not in mass:
+            table.refuse(("matrices", name), f"has {rows} rows, but the mass matrix has {mass[0]}")

@@ -102,6 +102,9 @@ class _Parser:
                 self.refuse(f"a constant part is infinite or undefined{outside}")
             if node.op == "/" and node.args[1] == ZERO:
                 self.refuse("there is a division by zero")
+        # A chain such as 0 < a < 1 uses its middle twice, so nested chains double at each level.
+        if tree.fold(root, lambda node, sizes: 1 + sum(sizes)) > 5 * MAX_LENGTH:
+            self.refuse("chained comparisons are nested too deeply")
         return root
 
     def expression(self, weakest: int) -> Node:
@@ -154,8 +157,11 @@ class _Parser:
     def named(self, name: str) -> Node:
         if name in self.variables:
             return tree.variable(name)
-        if name in self.constants:
-            return tree.number(self.constants[name])
+        if name not in self.constants:
+            self.unknown(name)
+        return tree.number(self.constants[name])
+
+    def unknown(self, name: str) -> NoReturn:
         if name in FUNCTIONS or name in self.signals:
             self.refuse(f"{name!r} needs an argument, as in {name}(t)")
         if name in VARIABLES:

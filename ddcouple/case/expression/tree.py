@@ -20,7 +20,7 @@ def _chain(inner_slope: Floats, outer_slope: Floats) -> Floats:
     return np.where(inner_slope == 0, 0.0, inner_slope * outer_slope)
 
 
-COMPARISONS = {
+COMPARISONS: dict[str, np.ufunc] = {
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
