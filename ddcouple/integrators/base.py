@@ -49,7 +49,7 @@ class MatrixSubdomain:
     def mass_solver(self, seldom: bool) -> Solver:
         equations = self.equations
         # Given matrices may be too badly conditioned for Jacobi.
-        seldom = seldom and self.setting.hints.points is not None
+        seldom = seldom and self.setting.hints.meshed
         return Solver(
             self.space, equations.mass, equations.held, self.setting.hints, "mass_", seldom
         )

@@ -109,6 +109,14 @@ class Scheme:
         sizes = np.logspace(-2, 6, 41) * 1.01
         return bool(self.growth(np.append(sizes, sizes * np.exp(1.55j))).max() > 1 + 1e-7)
 
+    @property
+    def bonded_by_side_values(self) -> bool:
+        """Whether a bond must read the mean of a step's two side values, and have degree 0.
+
+        Holding the polynomial of a multistep or explicit scheme to a constraint is unstable.
+        """
+        return self.trapezoid or self.history > 1 or self.conditional
+
     def largest_step(self, spectrum: Floats) -> float:
         """The step up to which all these eigenvalues of M^-1 A stay in the region of stability."""
         spectrum = spectrum[abs(spectrum) > 1e-9 * abs(spectrum).max(initial=0)]

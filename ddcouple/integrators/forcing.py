@@ -1,6 +1,6 @@
 """Vectors that vary in time. A shape times a function of time is integrated in space once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,20 @@ class Load:
         spread = sp.csr_array(self.spread)[which]
         used = np.flatnonzero(flagged(len(self.points), spread.indices))
         return Load(self.expression, self.points[used], spread[:, used])
+
+
+def loads_by_entry(entries: Sequence[Expression]) -> list[Load]:
+    """A vector with an expression in t for each entry, as few loads as will do."""
+    columns: dict[Expression, dict[int, float]] = {}
+    one = Expression.of(1)
+    for row, entry in enumerate(entries):
+        varies = entry.constant is None
+        columns.setdefault(entry if varies else one, {})[row] = 1 if varies else entry.constant or 0
+    loads = []
+    for expression, column in columns.items():
+        parts = np.array(list(column.values()), float), (list(column), [0] * len(column))
+        loads.append(Load(expression, np.zeros((1, 1)), sp.csr_array(parts, (len(entries), 1))))
+    return loads
 
 
 def finite(values: Floats, expression: Expression, points: Floats) -> Floats:

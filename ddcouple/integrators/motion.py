@@ -41,7 +41,7 @@ def held_dofs(holds: Sequence[Hold]) -> Ints:
 
 
 def prescribed(holds: Sequence[Hold], dofs: Ints, order: int) -> tuple[Forcing, Flags]:
-    """One derivative of holds that do not overlap, in the order of `dofs`; and where it is known."""
+    """One derivative of disjoint holds, in the order of `dofs`; and where it is known."""
     place = positions(int(dofs.max(initial=-1)) + 1, dofs)
     loads, known = [], []
     for hold in holds:

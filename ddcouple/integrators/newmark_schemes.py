@@ -29,6 +29,10 @@ class Scheme:
         return 0.0 if self.rothe else self.beta - self.gamma / 2
 
     @property
+    def explicit(self) -> bool:
+        return self.beta == 0
+
+    @property
     def conditional(self) -> bool:
         return self.stiffening < 0
 

@@ -45,6 +45,7 @@ class Ports:
     count: int
     rows: Ints
     dofs: Ints
+    bonded: Flags  # of this rank's, as against those under a Robin law alone
 
     def spread(self, values: Floats) -> Floats:
         """Values on this rank's ports, among zeros for the others."""
@@ -115,6 +116,7 @@ class Setting:
     substeps: int
     moments: int
     galerkin: bool
+    start: float = 0.0  # the time of the initial state
 
     @property
     def step(self) -> float:
@@ -142,7 +144,7 @@ class Subdomain(Protocol):
         """Take an impulse from `rate`. Returns the ports' acceleration without interface load."""
 
     def begin(self, load: Floats) -> Floats:
-        """Take the load at t = 0. Returns the readings."""
+        """Take the load at the start. Returns the readings."""
 
     # A window.
     def predict(self, start: float, end: float, load: Floats) -> Floats:

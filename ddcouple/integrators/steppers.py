@@ -49,7 +49,7 @@ class Stepper(Protocol):
 
 
 class SolvingStepper:
-    """(M + gamma h C + beta h^2 K) a' = F - C v~ - K u~, with u~ and v~ known from the last step."""
+    """(M + gamma h C + beta h^2 K) a' = F - C v~ - K u~, with u~ and v~ from the last step."""
 
     stacks = True
 

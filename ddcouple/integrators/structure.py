@@ -59,9 +59,10 @@ class Structure(MatrixSubdomain):
     def _start_from(self, u: Floats, v: Floats) -> None:
         state, held = self._state, self._motion.dofs
         state.u[:], state.v[:] = u, v
-        first = self._motion.over(np.zeros(1), u[held], v[held])
+        now = np.array([self.setting.start])
+        first = self._motion.over(now, u[held], v[held])
         state.u[held], state.v[held], state.a[held] = (values[0] for values in first)
-        self._set_external(self.equations.forcing.tabulate(instants(np.zeros(1))), 0)
+        self._set_external(self.equations.forcing.tabulate(instants(now)), 0)
         self.linearise()
 
     def _set_external(self, table: Table, row: int) -> None:
@@ -131,7 +132,7 @@ class Structure(MatrixSubdomain):
     def _sweep(
         self, state: State, forces: Floats, window: tuple[Table, tuple[Floats, ...]] | None
     ) -> Floats:
-        """Cross a window, under the interface forces alone if `window` is None. Returns the trace."""
+        """Cross a window and return the trace. Without `window`, only the interface loads it."""
         dofs, steps, step = (..., self.ports.dofs), self.setting.substeps, self._stepper.step
         books = self._books if state is self._state else None
         table, motion = window or (None, ())

@@ -177,9 +177,13 @@ class Transport(MatrixSubdomain):
         at_ports = np.tensordot(weights[:-1], np.concatenate([z[..., dofs], past[..., dofs]]), 1)
         latest = _mix(scheme.from_history[-1:], past, spare[:1])[0]
         latest += _mix(scheme.from_increments[-1:], z, rhs[:1])[0]
-        history[1:], history[0] = history[:-1], latest
         if data is not None and data.values is not None:
-            history[0, self._held] = data.values[j + 1]
+            latest[self._held] = data.values[j + 1]
+        if self._scheme.bonded_by_side_values:
+            bonded = self.ports.bonded
+            at_ports[..., bonded] = 0
+            at_ports[0][..., bonded] = (past[0][..., dofs[bonded]] + latest[..., dofs[bonded]]) / 2
+        history[1:], history[0] = history[:-1], latest
         return at_ports
 
     @staticmethod

@@ -51,8 +51,9 @@ def facet_labels(facets: Facets) -> Ints:
     return row_labels(np.sort(facets.block.corners, axis=1)[:, :3])
 
 
-def boundary(mesh: Mesh) -> Facets:
-    facets = all_facets(mesh)
+def boundary(mesh: Mesh, among: Flags | None = None) -> Facets:
+    """The outer facets. It saves time to know some nodes `among` which all their corners are."""
+    facets = all_facets(mesh, among)
     labels = facet_labels(facets)
     return facets.take(np.bincount(labels)[labels] == 1)
 

@@ -71,7 +71,7 @@ class Crew:
         self.seconds_waiting = self.seconds_hosting = 0.0
 
     def run(self, lead: Callable[["Crew"], Any]) -> Any:
-        """Call `lead` on rank 0 while the others serve. All return its result or raise its error."""
+        """Call `lead` on rank 0 while the others serve. All share its result or error."""
         outcome = self._lead(lead) if self._comm.rank == 0 else self._serve()
         raised = self._comm.gather(self._failure is not None and self._comm.rank > 0)
         for _ in range(sum(raised or []) - self._alarms_heard):

@@ -22,7 +22,8 @@ class Hints:
 
     symmetric: bool = True
     too_large_to_factorise: bool = False
-    points: Floats | None = None  # of the owned nodes, for the rigid-body modes
+    meshed: bool = False  # then the mass matrix is well conditioned
+    points: Floats | None = None  # of the owned nodes, if there are rigid-body rotations
 
 
 def reason_name(kind: Any, reason: int) -> str:

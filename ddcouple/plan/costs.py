@@ -1,0 +1,131 @@
+"""Rough costs in time and memory, known before anything is assembled.
+
+They choose between alternatives and refuse the impossible; only their ratios need be right.
+"""
+
+import math
+import os
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ddcouple.case import Box, Case
+from ddcouple.fem.cell_steps import cell_eigenvalues
+from ddcouple.integrators import newmark_schemes
+from ddcouple.mesh.mesh import Mesh
+from ddcouple.plan.bodies import Body, Scheme, scheme_of
+
+# How many nodes share a cell with a typical one.
+_NEIGHBOURS = {"line2": 3, "line3": 4, "tri3": 7, "tri6": 12, "quad4": 9, "quad8": 16, "quad9": 16}
+_NEIGHBOURS |= {"tet4": 15, "tet10": 27, "hex8": 27, "hex20": 58, "hex27": 64}
+_LARGEST_FACTOR = 3.5e8  # entries; beyond this multigrid takes over
+_MULTIGRID_PRODUCTS = 250  # a solve, in products with the matrix
+SECONDS_PER_ENTRY = 0.7e-9
+SECONDS_PER_STEP = 2e-5
+_PROCESS_BYTES = 120e6
+
+
+@dataclass(frozen=True)
+class Size:
+    unknowns: float
+    entries: float  # of the stiffness matrix
+    fill: float  # of its factor; zero where none is needed
+
+    @property
+    def too_large_to_factorise(self) -> bool:
+        return self.fill > _LARGEST_FACTOR
+
+    @property
+    def step_seconds(self) -> float:
+        solve = _MULTIGRID_PRODUCTS * self.entries if self.too_large_to_factorise else 3 * self.fill
+        return SECONDS_PER_STEP + SECONDS_PER_ENTRY * (self.entries + solve)
+
+    @property
+    def bytes(self) -> float:
+        if not self.fill:
+            return 26 * self.entries + 150 * self.unknowns
+        solver = 60 * self.entries if self.too_large_to_factorise else 10 * self.fill
+        return 70 * self.entries + 200 * self.unknowns + solver
+
+
+def _size(nodes: float, width: int, kind: str, dim: int, cut: float, solves: bool) -> Size:
+    """`cut` counts the nodes that halve the mesh; nested dissection fills in accordingly."""
+    unknowns, row = nodes * width, width * _NEIGHBOURS[kind]
+    reach = 11 * math.sqrt(cut) if dim == 3 else 4 * math.log2(cut) * (dim - 1)
+    return Size(unknowns, unknowns * row, solves * unknowns * (row / 2 + width * reach))
+
+
+def size_of(body: Body) -> Size:
+    if body.mesh is None:
+        entries = sum(matrix.nnz for matrix in body.matrices.values())
+        return Size(body.size, entries, 0 if body.scheme.explicit else 5 * entries)
+    mesh, solves = body.mesh, not (body.scheme.explicit and body.lumped) or body.nonlinear
+    cut = _nodes_across(mesh) if solves else 1
+    return _size(body.nodes, body.width, mesh.blocks[0].kind, mesh.dim, cut, solves)
+
+
+def _nodes_across(mesh: Mesh) -> float:
+    along = mesh.points[:, np.ptp(mesh.points, axis=0).argmax()]
+    low = along < np.median(along)
+    crossed = mesh.cells_at(low) & mesh.cells_at(~low)
+    return max(1, len(mesh.nodes_of(crossed)) / (mesh.order + 1))
+
+
+def _size_of_box(box: Box, order: int, scheme: Scheme) -> Size:
+    dim, counts = len(box.cells), sorted(order * count + 1 for count in box.cells)
+    width = dim if isinstance(scheme, newmark_schemes.Scheme) else 1
+    kinds = ["line2 line3", "quad4 quad9", "hex8 hex27", "line2 line3", "tri3 tri6", "tet4 tet10"]
+    kind = kinds[3 * box.simplices + dim - 1].split()[order - 1]
+    return _size(math.prod(counts), width, kind, dim, math.prod(counts[:-1]), not scheme.explicit)
+
+
+def step_for(body: Body, eigenvalue: float) -> float:
+    if isinstance(body.scheme, newmark_schemes.Scheme):
+        return body.scheme.largest_step(eigenvalue)
+    return body.scheme.largest_step(np.ones(1)) / max(eigenvalue, 1e-300)
+
+
+def estimated_step(body: Body) -> float:
+    """Near the stable step, and infinite where there is no limit."""
+    if not body.scheme.conditional:
+        return np.inf
+    if body.mesh is None:
+        ratios = abs(body.matrices["stiffness"]).sum(axis=1) / body.matrices["mass"].diagonal()
+        return step_for(body, ratios.max())
+    structural = isinstance(body.scheme, newmark_schemes.Scheme)
+    return step_for(body, cell_eigenvalues(*body.meshed, structural).max())
+
+
+def memory_needed(sizes: list[Size], ranks: int) -> float:
+    return sum(size.bytes for size in sizes) + ranks * _PROCESS_BYTES
+
+
+def memory_at_hand(ranks: int, hosts: int) -> float:
+    """Assuming that all hosts are like this one."""
+    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        if os.access(file, os.R_OK) and (text := Path(file).read_text().strip()).isdigit():
+            limits.append(float(text))
+    own = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(hosts * min(limits), ranks * own if own > 0 else np.inf)
+
+
+def box_sizes(case: Case) -> list[Size]:
+    return [
+        _size_of_box(spec.mesh, spec.order or 1, scheme_of(case, name))
+        for name, spec in case.subdomain.items()
+        if isinstance(spec.mesh, Box)
+    ]
+
+
+def refuse_if_too_large(case: Case, sizes: list[Size], ranks: int, hosts: int) -> None:
+    needed, there = memory_needed(sizes, ranks), memory_at_hand(ranks, hosts)
+    if needed > there:
+        raise case.error(
+            "subdomain",
+            f"{sum(size.unknowns for size in sizes):,.0f} unknowns need about "
+            f"{needed / 1e9:,.1f} GB of memory, and there are {there / 1e9:,.1f} GB; "
+            "use fewer cells or more hosts",
+        )

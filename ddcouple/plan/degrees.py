@@ -1,0 +1,68 @@
+"""The degree in time of each interface's load: the defaults, and what is refused."""
+
+from ddcouple.case import Case
+from ddcouple.integrators.dgit_schemes import Scheme as DgScheme
+from ddcouple.plan.bodies import Body
+
+
+def _order(body: Body) -> int:
+    return body.scheme.order if isinstance(body.scheme, DgScheme) else 2
+
+
+def robin_degrees(case: Case, sides: list[Body]) -> list[int]:
+    """By Theorem 5, a flux of degree r keeps an order of up to 2 r + 2."""
+    default = (min(map(_order, sides)) - 1) // 2
+    degrees = []
+    for body in sides:
+        given = (body.spec.flux_degree, case.coupling.degree, default)
+        degree = next(each for each in given if each is not None)
+        if isinstance(body.scheme, DgScheme) and body.scheme.trapezoid and degree > 1:
+            key = "coupling.degree" if body.spec.flux_degree is None else body.key("flux_degree")
+            raise case.error(
+                key,
+                f"Crank-Nicolson in {body.name!r} does not converge with a flux of degree "
+                f"{degree}; degree 1 would do, as `flux_degree` for that side alone if you wish",
+            )
+        degrees.append(degree)
+    return degrees
+
+
+def moments_per_step(body: Body) -> int:
+    """How many moments of a bonded load one step of the body can answer to."""
+    scheme = body.scheme
+    return min(scheme.tests, scheme.degree + 1) if isinstance(scheme, DgScheme) else 1
+
+
+def _highest_bonded(body: Body) -> tuple[int, str]:
+    """The highest degree with which the body can be bonded, and why no higher."""
+    scheme, substeps = body.scheme, body.spec.substeps
+    if body.spec.solver is not None:
+        return 10**6, ""
+    if isinstance(scheme, DgScheme) and scheme.bonded_by_side_values:
+        return 0, f"{body.spec.integrator.name!r} in {body.name!r} does not converge with it"
+    if substeps == "auto":
+        return 10**6, ""
+    reason = f"{body.name!r} has only {substeps} substep{'s' * (substeps != 1)}"
+    return int(substeps) * moments_per_step(body) - 1, reason
+
+
+def bonded_degree(case: Case, sides: list[Body]) -> int:
+    degree = case.coupling.degree
+    if case.coupling.method != "galerkin":
+        if degree not in (None, 1):
+            message = 'is always 1 for Prakash-Hjelmstad; to choose it, set method = "galerkin"'
+            raise case.error("coupling.degree", message)
+        return 0  # the unknown is the multiplier at the window's end
+    if not sides:
+        return 0
+    highest, reason = min(map(_highest_bonded, sides))
+    if degree is None:
+        order = min(map(_order, sides))
+        return min(highest, 0 if order <= 2 else min(moments_per_step(body) for body in sides))
+    if degree > highest:
+        raise case.error(
+            "coupling.degree",
+            f"a bonded interface cannot have degree {degree}, as {reason}; "
+            f"degree {highest} would do",
+        )
+    return degree

@@ -1,0 +1,81 @@
+"""Dealing ranks to parts, by their cost per window."""
+
+import heapq
+import math
+
+from ddcouple.plan.bodies import Warn
+from ddcouple.plan.costs import Size, estimated_step
+from ddcouple.plan.parts import Part
+
+Teams = list[list[int]]
+
+
+def window_costs(parts: list[Part], sizes: list[Size], window: float | str) -> list[float]:
+    """In seconds. An implicit part crosses each window twice."""
+    steps = [
+        estimated_step(part.piece) if part.body.spec.substeps == "auto" else math.inf
+        for part in parts
+    ]
+    if isinstance(window, str):
+        window = max((step for step in steps if step < math.inf), default=1.0)
+    costs = []
+    for part, size, step in zip(parts, sizes, steps, strict=True):
+        given = part.body.spec.substeps
+        substeps = max(1, math.ceil(window / step - 0.1)) if given == "auto" else int(given)
+        costs.append(size.step_seconds * substeps * (2 if size.fill else 1.1))
+    return costs
+
+
+def deal_ranks(
+    parts: list[Part], sizes: list[Size], window: float | str, ranks: int, warn: Warn
+) -> Teams:
+    """Rank 0 solves the interface problem. With ranks to spare it does nothing else."""
+    wishes = [_wish(part, parts) for part in parts]
+    least = sum(wish or 1 for wish in wishes)
+    if least > max(len(parts), ranks - 1):
+        warn(f"the subdomains' `ranks` need {least + 1} ranks in all, and there are only {ranks}")
+    if ranks == 1:
+        return [[0] for _ in parts]
+    alone = len(parts) == 1 or ranks == len(parts) + 1
+    costs = [1.0] * len(parts) if alone else window_costs(parts, sizes, window)
+    if ranks <= len(parts):
+        return _shared(costs, ranks)
+    counts = [1] * len(parts)
+    # Wishes are met first, in proportion; then the slowest part gets the next rank.
+    queue = [_urgency(index, 1, wishes[index], costs[index]) for index in range(len(parts))]
+    heapq.heapify(queue)
+    spare = ranks - 1 - len(parts)
+    while spare and queue:
+        index = heapq.heappop(queue)[-1]
+        if counts[index] < min(wishes[index] or ranks, _most_ranks(parts[index])):
+            counts[index] += 1
+            spare -= 1
+            heapq.heappush(queue, _urgency(index, counts[index], wishes[index], costs[index]))
+    firsts = [1 + sum(counts[:index]) for index in range(len(parts))]
+    return [list(range(first, first + count)) for first, count in zip(firsts, counts, strict=True)]
+
+
+def _urgency(index: int, count: int, wish: int | None, cost: float) -> tuple[int, float, int]:
+    return (0, -wish / count, index) if wish else (1, -cost / count, index)
+
+
+def _wish(part: Part, parts: list[Part]) -> int | None:
+    wish = part.body.spec.ranks
+    return wish and max(1, wish // sum(other.body is part.body for other in parts))
+
+
+def _most_ranks(part: Part) -> int:
+    piece = part.piece
+    if piece.spec.solver is not None:
+        return 1
+    return min(piece.nodes, piece.cell_count) if piece.mesh else piece.nodes
+
+
+def _shared(costs: list[float], ranks: int) -> Teams:
+    """The dearest part first, each to the rank with least to do; among equals, not rank 0."""
+    loads, teams = [(0.0, -rank) for rank in reversed(range(ranks))], [[0] for _ in costs]
+    for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
+        load, minus_rank = heapq.heappop(loads)
+        teams[index] = [-minus_rank]
+        heapq.heappush(loads, (load + costs[index], minus_rank))
+    return teams

@@ -1,0 +1,69 @@
+"""Reading the matrices that stand in for a mesh, and refusing impossible ones."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Sparse
+from ddcouple.case import Case, read_matrix
+from ddcouple.case.problems import dotted
+from ddcouple.case.record import ELASTODYNAMICS
+from ddcouple.errors import InputError
+
+_ROUNDED = 1e-7  # of the largest entry: what a file's few digits may leave of asymmetry
+
+
+def matrix_at(case: Case, key: str, value: Any) -> Sparse:
+    try:
+        return read_matrix(value)
+    except InputError as error:
+        raise case.error(key, str(error)) from None
+
+
+def is_symmetric(matrix: Sparse, tolerance: float = 1e-14) -> bool:
+    return bool(abs(matrix - matrix.T).max() <= tolerance * abs(matrix).max())
+
+
+def checked_matrices(case: Case, name: str) -> dict[str, Sparse]:
+    """`mass` and `stiffness`, and `damping` if it is given."""
+
+    def key(role: str) -> str:
+        return dotted(("subdomain", name, "matrices", role))
+
+    given = dict(case.subdomain[name].matrices or ())
+    matrices = {r: matrix_at(case, key(r), value) for r, value in given.items() if value is not None}
+    size = matrices["mass"].shape[0]
+    matrices.setdefault("stiffness", sp.csr_array((size, size)))
+    for role, matrix in matrices.items():
+        if matrix.shape != (size, size):
+            rows, columns = matrix.shape
+            raise case.error(key(role), f"must be {size} by {size}, not {rows} by {columns}")
+    for role in ("mass", "stiffness") if case.physics == ELASTODYNAMICS else ("mass",):
+        if not is_symmetric(matrices[role], _ROUNDED):
+            raise case.error(key(role), "must be symmetric; a file must hold both triangles or say so")
+        matrices[role] = sp.csr_array((matrices[role] + matrices[role].T) / 2)
+    if not _is_positive_definite(matrices["mass"]):
+        raise case.error(key("mass"), "must be positive definite, and is not")
+    return matrices
+
+
+def _is_positive_definite(matrix: Sparse) -> bool:
+    diagonal = matrix.diagonal()
+    if (diagonal <= 0).any():
+        return False
+    if (abs(matrix).sum(axis=1) < (2 - 1e-9) * diagonal).all():  # Gershgorin
+        return True
+    from scipy.sparse.linalg import splu
+
+    scale = sp.diags_array(diagonal**-0.5)
+    try:
+        factor = splu(
+            sp.csc_matrix(scale @ matrix @ scale),
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return False
+    return np.array_equal(factor.perm_r, factor.perm_c) and factor.U.diagonal().min() > 1e-14

@@ -1,0 +1,196 @@
+"""The case's probes, as weights on the parts' fields and on the multipliers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Floats, Ints, Sparse, flagged, joined
+from ddcouple.case import Case, Probe
+from ddcouple.case.record import ELASTODYNAMICS
+from ddcouple.integrators.forcing import Load
+from ddcouple.integrators.motion import held_dofs
+from ddcouple.interface.laws import Laws
+from ddcouple.mesh import facets as faces
+from ddcouple.mesh.locate import locate
+from ddcouple.plan.bodies import Body, needs_entries
+from ddcouple.plan.conditions import Conditions
+from ddcouple.plan.parts import Part
+from ddcouple.plan.rows import Bond, Columns
+from ddcouple.plan.selection import Selection, Selector, no_such_unknown
+
+_MOTIONS = ("displacement", "velocity", "acceleration")
+Entries = list[tuple[int, Ints, Floats]]  # a column of the history, and its weights
+
+
+@dataclass(frozen=True)
+class ProbeColumns:
+    names: list[str]
+    multiplier: Sparse  # what the interface's rows add to each column
+    impulse: Sparse  # and what their integrals in time add
+    points: dict[str, list[float]]  # of the probes that have one
+
+
+def _matrix(entries: Entries, shape: tuple[int, int]) -> Sparse:
+    rows = joined([np.full(len(dofs), column) for column, dofs, _ in entries])
+    weights = np.concatenate([np.empty(0), *(weights for *_, weights in entries)])
+    return sp.csr_array((weights, (rows, joined([dofs for _, dofs, _ in entries]))), shape)
+
+
+class ProbePlacer:
+    def __init__(
+        self,
+        case: Case,
+        selector: Selector,
+        columns: Columns,
+        conditions: dict[str, Conditions],
+        parts: list[Part],
+        laws: Laws,
+        supports: list[tuple[Bond, int]],
+    ) -> None:
+        """`supports` are the bonds that hold by multipliers, each with its first row."""
+        self._case, self._selector, self._columns = case, selector, columns
+        self._conditions, self._parts, self._laws, self._supports = conditions, parts, laws, supports
+        self._structural = case.physics == ELASTODYNAMICS
+        self._names: list[str] = []
+        self._weights: dict[tuple[Part, str], Entries] = {}
+        self._gauges: list[tuple[Part, int, Load]] = []
+        self._on_rows: dict[str, Entries] = {"reaction": [], "impulse": []}
+
+    def place(self) -> ProbeColumns:
+        """Also gives the parts their `probes` and `gauges`."""
+        for index, probe in enumerate(self._case.probe):
+            key = f"probe[{index}]"
+            if probe.interface is not None:
+                self._multiplier(probe, key)
+            elif probe.at is not None:
+                self._at_point(probe, key)
+            elif probe.dof is not None:
+                self._at_unknown(probe, key)
+            elif self._structural:
+                self._reaction(probe, key)
+            else:
+                self._flux(probe, key)
+        count = len(self._names)
+        for (part, quantity), entries in self._weights.items():
+            part.probes[quantity] = _matrix(entries, (count, part.piece.size))
+        for part, column, load in self._gauges:
+            weights = load.spread.sum(axis=0)
+            spread = _matrix([(column, np.arange(len(weights)), weights)], (count, len(weights)))
+            part.gauges.append(Load(load.expression, load.points, spread))
+        rows = (_matrix(entries, (count, self._laws.rows)) for entries in self._on_rows.values())
+        points = {probe.name: list(probe.at) for probe in self._case.probe if probe.at}
+        return ProbeColumns(self._names, next(rows), next(rows), points)
+
+    def _column(self, probe: Probe, quantity: str, body: Body | None = None, axis: int = 0) -> int:
+        suffix = f".{'xyz'[axis]}" if body and body.mesh and self._structural else ""
+        self._names.append(f"{probe.name}.{quantity}{suffix}")
+        return len(self._names) - 1
+
+    def _add(self, part: Part, quantity: str, column: int, dofs: Ints, weights: Floats) -> None:
+        if len(dofs):
+            self._weights.setdefault((part, quantity), []).append((column, dofs, weights))
+
+    def _parts_of(self, body: Body) -> list[Part]:
+        return [part for part in self._parts if part.body is body]
+
+    def _read_fields(self, probe: Probe, part: Part, nodes: Ints, weights: Floats) -> None:
+        quantities = _MOTIONS if self._structural else ("value",)
+        for quantity in quantities[: 2 if part.body.spec.solver is not None else None]:
+            for axis in range(part.body.width):
+                column = self._column(probe, quantity, part.body, axis)
+                self._add(part, quantity, column, part.body.width * nodes + axis, weights)
+
+    def _at_point(self, probe: Probe, key: str) -> None:
+        bodies, point = self._selector.candidates(probe, "mesh"), np.array(probe.at)
+        if len(point) != (dim := bodies[0].points.shape[1]):
+            raise self._case.error(f"{key}.at", needs_entries(dim, "axis", len(point)))
+        for forgiving in (False, True):
+            for body in bodies:
+                samples, found = locate(body.meshed[0], point, forgiving * body.slack)
+                for part in self._parts_of(body) if found[0] else ():
+                    if len(own := part.own(samples)):
+                        return self._read_fields(probe, part, own.basis.indices, own.basis.data)
+        corners = np.concatenate([(b.points.min(axis=0), b.points.max(axis=0)) for b in bodies])
+        low, high = (", ".join(f"{x:g}" for x in end) for end in (corners.min(0), corners.max(0)))
+        which = f"the mesh of {probe.subdomain!r}" if probe.subdomain else "every mesh"
+        message = f"{point.tolist()} is outside {which}; they span [{low}] to [{high}]"
+        raise self._case.error(f"{key}.at", message)
+
+    def _at_unknown(self, probe: Probe, key: str) -> None:
+        body, dof = self._columns.named[str(probe.subdomain)], probe.dof or 0
+        if dof >= body.size:
+            raise self._case.error(f"{key}.dof", no_such_unknown(body, dof))
+        self._read_fields(probe, self._parts_of(body)[0], np.array([dof]), np.ones(1))
+
+    def _multiplier(self, probe: Probe, key: str) -> None:
+        rows, row = self._laws.named_rows.get(str(probe.interface), ()), probe.row or 0
+        if row >= len(rows):
+            message = f"{probe.interface!r} has {len(rows)} rows, which count from 0"
+            raise self._case.error(f"{key}.row", message)
+        column = self._column(probe, "multiplier")
+        if rows[row] >= 0:  # a redundant row carries nothing
+            self._on_rows["reaction"].append((column, np.array([rows[row]]), np.ones(1)))
+
+    def _reaction(self, probe: Probe, key: str) -> None:
+        selections, holding = self._selector.select(probe, key), 0
+        for quantity in ("reaction", "impulse"):
+            for axis in range(selections[0].body.width):
+                column = self._column(probe, quantity, selections[0].body, axis)
+                for selection in selections:
+                    holding += self._add_reaction(quantity, column, selection, axis)
+        if not holding:
+            raise self._case.error(key, "nothing is held there, so there is no reaction to read")
+
+    def _add_reaction(self, quantity: str, column: int, selection: Selection, axis: int) -> int:
+        body, count = selection.body, 0
+        chosen = body.width * selection.nodes + axis
+        for part in self._parts_of(body):
+            held = held_dofs(part.holds)
+            dofs = held[np.isin(part.dofs[held], chosen)]
+            self._add(part, quantity, column, dofs, np.ones(len(dofs)))
+            self._add(part, "reaction", column, dofs, np.zeros(len(dofs)))
+            count += len(dofs)
+        for bond, first in self._supports:
+            rows = np.flatnonzero(np.isin(bond.rows.indices, chosen + self._columns.starts[body.name]))
+            self._on_rows[quantity].append((column, first + rows, -np.ones(len(rows))))
+            count += len(rows)
+        return count
+
+    def _flux(self, probe: Probe, key: str) -> None:
+        """All that enters: at held nodes, as a given flux, by convection, and with the flow."""
+        column = self._column(probe, "flux")
+        for selection in self._selector.select(probe, key):
+            body, own = selection.body, self._conditions[selection.body.name]
+            keys = selection.facets.keys() if selection.facets else np.array([-1])
+            shares, chosen = _shares(selection, own), flagged(body.nodes, selection.nodes)
+            for part in self._parts_of(body):
+                held = held_dofs(part.holds)
+                self._add(part, "inflow", column, held, shares[part.nodes[held]])
+                for film in own.films:
+                    weights = part.own(film.on(keys)).spread().sum(axis=1)
+                    nodes = np.flatnonzero(weights)
+                    self._add(part, "mean", column, nodes, -weights[nodes])
+                for load in own.loads:
+                    samples = load.patch.on(keys)
+                    if selection.facets is None:
+                        samples = samples.take(samples.basis @ chosen > 0)
+                    self._gauges.append((part, column, load.on(part.own(samples), 1)))
+
+
+def _shares(selection: Selection, conditions: Conditions) -> Floats:
+    """The part of each held node's inflow that comes through the selection, by area."""
+    body = selection.body
+    if selection.facets is None:
+        return flagged(body.nodes, selection.nodes) * 1.0
+    inside, total, seen = np.zeros(body.nodes), np.zeros(body.nodes), np.empty(0, np.int64)
+    for surface in conditions.supports.surfaces:
+        facets = surface.take(~np.isin(surface.keys(), seen))
+        if len(facets):
+            seen = np.append(seen, facets.keys())
+            weights = faces.integrate(body.meshed[0], facets).weights
+            areas = weights.reshape(len(facets), -1).sum(axis=1, keepdims=True)
+            chosen = np.isin(facets.keys(), selection.facets.keys())[:, None]
+            np.add.at(total, facets.block.nodes, areas)
+            np.add.at(inside, facets.block.nodes, areas * chosen)
+    return np.divide(inside, total, out=inside, where=total > 0)
