@@ -1,0 +1,122 @@
+"""The interface process's work in a window: gather the traces, solve, and scatter the loads."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ddcouple.arrays import Floats
+from ddcouple.interface.data import GivenTerms
+from ddcouple.interface.iteration import Iteration
+from ddcouple.interface.laws import Laws
+from ddcouple.interface.schur import Assembled, MatrixFree, Schur, lumped
+from ddcouple.interface.start import consistent_start
+from ddcouple.plan.clock import Span
+
+if TYPE_CHECKING:
+    from ddcouple.runtime.sides import Readings, Sides
+
+
+@dataclass(frozen=True)
+class Method:
+    structural: bool
+    galerkin: bool
+    direct: bool
+    tolerance: float | None  # of the iteration, if some part is nonlinear
+    forming_cost: float  # of the complement, in predictions
+
+
+class InterfaceProblem:
+    """After `solve`, the attributes tell of that window."""
+
+    def __init__(self, laws: Laws, sides: "Sides", method: Method, substeps: list[int]) -> None:
+        self._laws, self._sides, self._method = laws, sides, method
+        self._given = GivenTerms(laws, method.galerkin, substeps)
+        self._bonds = laws.trace[: laws.bonded]
+        self._mobility = sides.mobility()
+        _, scale = lumped(laws, self._mobility)
+        nonlinear = method.tolerance is not None and laws.size > 0
+        self.schur: Schur = (
+            Assembled(laws, sides, scale, keeps=nonlinear)
+            if method.direct
+            else MatrixFree(laws, sides, self._mobility, remembers=not nonlinear)
+        )
+        self.iteration = None
+        if nonlinear and method.tolerance:
+            given = self.schur, scale, sides.linearise, method.tolerance, method.forming_cost
+            self.iteration = Iteration(*given)
+        self.multipliers = np.zeros(laws.rows)  # at the window's end
+        self.impulse = np.zeros(laws.rows)  # their integral over the window
+        self.driven_work = 0.0  # done through V_d
+        self.imbalance = self.exchanged = 0.0  # the integrals of all loads, and of their sizes
+
+    def start(self, time: float, checks: bool) -> "Readings":
+        laws, given = self._laws, self._given
+        checks = checks and self._method.structural
+        first = consistent_start(laws, self._sides, given, self._mobility, time, checks)
+        self.multipliers[: laws.bonded] = first
+        readings = self._sides.begin(self._bonds.T @ first)
+        if self._method.structural:
+            given.shift[laws.supports] = self._bonds[laws.supports] @ readings.displacement
+        if self.iteration:
+            self.iteration.start(np.append(self.multipliers, np.zeros(laws.size - laws.rows)))
+        self.form()
+        return readings
+
+    def carry_drive(self, earlier: "InterfaceProblem") -> None:
+        """Go on from the integrals of V_d that another stage reached. Links' rows come last."""
+        if count := self._laws.linked:
+            self._given.shift[-count:] = earlier._given.shift[-count:]
+
+    def form(self) -> None:
+        if self._laws.size:
+            self.schur.form()
+
+    def solve(self, span: Span) -> Floats:
+        """The load on all parts."""
+        laws, given, length = self._laws, self._given, span[1] - span[0]
+        if not laws.size:
+            return np.zeros(laws.load_spans[-1].stop)
+        shift, data = given.shift.copy(), given.advance(span)
+
+        def residual(x: Floats) -> tuple[Floats, Floats]:
+            trace = self._sides.predict(span, laws.scatter @ x)
+            terms = abs(laws.mixing) @ (abs(laws.gather) @ abs(trace)) + abs(data)
+            return self._read(trace) - laws.own * x - data, terms
+
+        if self.iteration:
+            x = self.iteration.solve(residual)
+        else:
+            x = self.schur.solve(self._read(self._sides.predict(span)) - data)
+        load = laws.scatter @ x
+        if self._method.galerkin:
+            self.impulse, self.multipliers = length * x[: laws.rows], laws.at_end @ x
+            self.driven_work = -length * float(x @ data)
+            means = length * load[laws.moment_of_load == 0]
+            self.imbalance, self.exchanged = float(means.sum()), float(abs(means).sum()) / 2
+        else:
+            self.impulse, self.multipliers = length / 2 * (self.multipliers + x), x
+            self.driven_work = -float(self.impulse @ (given.shift - shift)) / length
+        return load
+
+    def _read(self, trace: Floats) -> Floats:
+        laws = self._laws
+        rows = laws.gather @ trace
+        return rows if laws.bonded == laws.rows else laws.mixing @ rows
+
+    def gaps(self, displacement: Floats) -> Floats:
+        return self._bonds @ displacement - self._given.shift
+
+    def state(self) -> dict[str, Floats]:
+        given = self._given
+        state = {"multipliers": self.multipliers, "shift": given.shift, "speed": given.speed}
+        return state | self.schur.state() | (self.iteration.state() if self.iteration else {})
+
+    def restore(self, state: dict[str, Floats], same_steps: bool) -> None:
+        """What the solvers have learnt holds only for the same window and substeps."""
+        self.multipliers = state["multipliers"]
+        self._given.shift[:], self._given.speed[:] = state["shift"], state["speed"]
+        if self._laws.size:
+            self.schur.restore(state if same_steps else {})
+        if self.iteration and same_steps:
+            self.iteration.restore(state)

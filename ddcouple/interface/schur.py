@@ -1,0 +1,153 @@
+"""The dual Schur complement: assembled and factorised once, or known by its action alone."""
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Floats, Sparse
+from ddcouple.errors import InputError
+from ddcouple.interface.factor import factorised
+from ddcouple.interface.laws import Laws
+from ddcouple.parallel.krylov import gmres
+
+if TYPE_CHECKING:
+    from ddcouple.runtime.sides import Sides
+
+_SINGULAR = 1e-13  # of the ports' own mobility
+_TOLERANCE = 1e-11
+_REMEMBERED = 12  # earlier windows from which the iteration starts
+
+
+class Schur(Protocol):
+    iterations: int
+
+    def form(self) -> None:
+        """From the parts' present response."""
+
+    def solve(self, rhs: Floats) -> Floats: ...
+    def state(self) -> dict[str, Floats]: ...
+    def restore(self, state: dict[str, Floats]) -> None: ...
+
+
+def lumped(laws: Laws, mobility: Floats) -> tuple[Sparse, Floats]:
+    """The complement if each port answered only to its own load, and the size of its diagonal."""
+    response = laws.gather @ sp.diags_array(mobility[laws.port_of_load]) @ laws.scatter
+    scale = laws.own + abs(laws.mixing) @ response.diagonal()
+    return laws.schur(-response), np.where(scale > 0, scale, 1.0)
+
+
+def singular() -> InputError:
+    return InputError(
+        "the interface's Schur complement is singular: at this window and these substeps some "
+        "interface load has no effect on the constraints. Change the window or the substeps, "
+        "or add damping"
+    )
+
+
+class Assembled:
+    iterations = 0
+
+    def __init__(self, laws: Laws, sides: "Sides", scale: Floats, keeps: bool) -> None:
+        """It `keeps` its matrix for checkpoints, if that depends on the way the run has come."""
+        self._laws, self._sides, self._scale, self._keeps = laws, sides, scale, keeps
+        self._matrix: Sparse | None = None
+
+    def form(self) -> None:
+        laws, gather = self._laws, sp.csc_array(self._laws.gather)
+        rows, touched, loads = {}, {}, {}
+        for part, span in enumerate(laws.load_spans):
+            own = sp.csr_array(gather[:, span])
+            if len(used := np.flatnonzero(np.diff(own.indptr))):
+                touched[part], rows[part] = used, own[used]
+                # One load for each multiplier, or for each port where those are fewer.
+                few = len(used) <= own.shape[1]
+                loads[part] = rows[part].T if few else sp.eye_array(own.shape[1], format="csc")
+        blocks = [sp.coo_array((laws.size, laws.size))]
+        for part, response in self._sides.response(loads).items():
+            own, used = rows[part], touched[part]
+            block = own @ response
+            block = sp.coo_array(block if len(used) <= own.shape[1] else block @ own.T)
+            blocks.append(sp.coo_array((block.data, (used[block.row], used[block.col])), blocks[0].shape))
+        entries = [np.concatenate([getattr(b, name) for b in blocks]) for name in ("data", "row", "col")]
+        del blocks
+        self._factorise(laws.schur(sp.csr_array((entries[0], tuple(entries[1:])), (laws.size,) * 2)))
+
+    def _factorise(self, matrix: Sparse) -> None:
+        try:
+            self.solve = factorised(matrix, self._scale)
+        except np.linalg.LinAlgError:
+            raise singular() from None
+        # Inverse iteration finds the weakest direction, which no pivot need show.
+        root, vector, growth = np.sqrt(self._scale), np.cos(np.arange(len(self._scale)) ** 2.0), 0.0
+        for _ in range(3):
+            vector = root * self.solve(root * vector / np.linalg.norm(vector))
+            growth = float(np.linalg.norm(vector))
+        if not growth * _SINGULAR < 1:
+            raise singular()
+        self._matrix = matrix if self._keeps else None
+
+    def state(self) -> dict[str, Floats]:
+        matrix = self._matrix
+        if matrix is None:
+            return {}
+        return {"entries": matrix.data, "columns": matrix.indices, "starts": matrix.indptr}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        if "entries" not in state:
+            return self.form()
+        parts = state["entries"], state["columns"], state["starts"]
+        return self._factorise(sp.csr_array(parts, (self._laws.size,) * 2))
+
+
+class MatrixFree:
+    """FETI: GMRES with the Dirichlet preconditioner, scaled by the ports' mobility."""
+
+    def __init__(self, laws: Laws, sides: "Sides", mobility: Floats, remembers: bool) -> None:
+        self._laws, self._sides, self._remembers = laws, sides, remembers
+        self._mobility, self._bonded = mobility[laws.port_of_load], 1 - laws.own
+        matrix, scale = lumped(laws, mobility)
+        self._weights = scale**-0.5
+        try:
+            self._lumped = factorised(matrix, scale)
+        except np.linalg.LinAlgError:
+            raise singular() from None
+        self.iterations = 0
+        self.form()
+
+    def form(self) -> None:
+        self._solutions = self._images = np.empty((0, self._laws.size))
+
+    def _apply(self, x: Floats) -> Floats:
+        laws = self._laws
+        return laws.own * x - laws.mixing @ (laws.gather @ self._sides.respond(laws.scatter @ x))
+
+    def _precondition(self, residual: Floats) -> Floats:
+        laws, x = self._laws, self._lumped(residual)
+        if not laws.bonded:
+            return x
+        more = self._sides.impede(self._mobility * (laws.scatter @ (self._bonded * x)))
+        return x + self._lumped(self._bonded * (laws.gather @ (self._mobility * more)))
+
+    def solve(self, rhs: Floats) -> Floats:
+        if not rhs.any():
+            return np.zeros_like(rhs)
+        guess = np.zeros_like(rhs)
+        if len(self._images):
+            images = (self._images * self._weights).T
+            guess = np.linalg.lstsq(images, rhs * self._weights, rcond=1e-7)[0] @ self._solutions
+        x, count = gmres(self._apply, self._precondition, rhs, guess, _TOLERANCE, "interface_")
+        self.iterations += count
+        if not np.linalg.norm(x / self._weights) * _SINGULAR < np.linalg.norm(rhs * self._weights):
+            raise singular()
+        if self._remembers:
+            self._solutions = np.vstack([self._solutions[1 - _REMEMBERED :], x])
+            self._images = np.vstack([self._images[1 - _REMEMBERED :], rhs])
+        return x
+
+    def state(self) -> dict[str, Floats]:
+        return {"solutions": self._solutions, "images": self._images}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        if "solutions" in state:
+            self._solutions, self._images = state["solutions"], state["images"]

@@ -1,0 +1,56 @@
+"""A consistent start: Zafati's (1.2) and (2.9)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from ddcouple.arrays import Floats
+from ddcouple.errors import InputError
+from ddcouple.interface.data import GivenTerms
+from ddcouple.interface.factor import factorised
+from ddcouple.interface.laws import Laws
+from ddcouple.parallel.krylov import gmres
+
+if TYPE_CHECKING:
+    from ddcouple.runtime.sides import Sides
+
+_ROUND_OFF = 1e-14
+
+
+def consistent_start(
+    laws: Laws, sides: "Sides", given: GivenTerms, mobility: Floats, time: float, checks: bool
+) -> Floats:
+    """Bring the ports into agreement, and return the bonded multipliers that keep them so.
+
+    What is left to mend is the little by which unlike meshes differ, or a jump in the initial
+    values of advection-diffusion. An impulse does so, which keeps momentum and content.
+    """
+    rows, rate = laws.trace[: laws.bonded], sides.rate()
+
+    def multipliers(jump: Floats, terms: Floats) -> Floats:
+        """Solve L M^-1 L' x = jump."""
+        if not (abs(jump) > _ROUND_OFF * terms.max(initial=0)).any():
+            return np.zeros(laws.bonded)
+        lumped = rows @ sp.diags_array(mobility) @ rows.T
+        return gmres(
+            lambda x: rows @ sides.accelerate(rows.T @ x),
+            factorised(lumped, lumped.diagonal()),
+            jump,
+            np.zeros(laws.bonded),
+            1e-13,
+            "interface_start_",
+        )[0]
+
+    acceleration = given.start(time, rows @ rate)
+    jump, terms = rows @ rate - given.speed, abs(rows) @ abs(rate) + abs(given.speed)
+    for key, own, slack in laws.checks if checks else ():
+        misses = abs(jump[own])
+        if (misses > slack * terms[own].max(initial=0) + _ROUND_OFF * terms.max()).any():
+            row = own[misses.argmax()]
+            raise InputError(
+                f"{key}: the initial velocities break the constraint: they give "
+                f"{jump[row] + given.speed[row]:.9g} where it asks for {given.speed[row]:.9g}"
+            )
+    free = sides.push(rows.T @ multipliers(jump, terms))
+    return multipliers(rows @ free - acceleration, abs(rows) @ abs(free))
