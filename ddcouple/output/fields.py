@@ -1,0 +1,97 @@
+"""The fields of a run: which files hold them, and keeping the index of each subdomain."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ddcouple.output.files import writing
+from ddcouple.output.frames import STRUCTURE_FIELDS, TRANSPORT_FIELDS, reserve
+from ddcouple.output.vtkhdf import Volume, write_index, write_mesh
+from ddcouple.runtime.host import Order
+
+if TYPE_CHECKING:
+    from ddcouple.runtime.stage import Stage
+
+_FILE_BYTES = 2**29
+
+
+class Fields:
+    def __init__(self, folder: Path, structural: bool, catalogue: dict[str, list[dict]]) -> None:
+        """`catalogue` lists the frames to keep, from a checkpoint; later ones are removed."""
+        self._folder = folder.absolute()
+        self._fields = STRUCTURE_FIELDS if structural else TRANSPORT_FIELDS
+        self._volumes = {
+            name: [v for v in (Volume(**each) for each in listed) if self._is_there(v)]
+            for name, listed in catalogue.items()
+        }
+        self._stage: Stage | None = None
+        self._room, self._unlisted = 0, any(self._volumes.values())
+        kept = {self._folder / path for own in self._volumes.values() for v in own for path in _paths(v)}
+        self.update_index()
+        with writing(folder):
+            for index in folder.glob("*.vtkhdf"):
+                if not self._volumes.get(index.stem):
+                    index.unlink()
+            for path in self._folder.glob("*.data/*.h5"):
+                if path not in kept:
+                    path.unlink()
+
+    def _is_there(self, volume: Volume) -> bool:
+        return bool(volume.times) and all((self._folder / path).is_file() for path in _paths(volume))
+
+    def write(self, stage: "Stage", done: int, time: float, to_come: int) -> None:
+        """A frame after `done` windows. At most `to_come` frames, with it, share this stage."""
+        meshed = [index for index, part in enumerate(stage.parts) if part.piece.mesh]
+        if not meshed:
+            return
+        if stage is not self._stage or not self._room:
+            self._open_volumes(stage, done, to_come, meshed)
+        stage.crew.order(Order.FRAME, dict.fromkeys(meshed, np.empty(0))).wait()
+        for name in {stage.parts[index].body.name for index in meshed}:
+            self._volumes[name][-1].times.append(time)
+        self._room, self._unlisted = self._room - 1, True
+
+    def _open_volumes(self, stage: "Stage", done: int, to_come: int, meshed: list[int]) -> None:
+        per_point = sum(self._fields.values())
+        most_points = max(np.diff(stage.deals[index].starts).max() for index in meshed)
+        room = int(np.clip(_FILE_BYTES // (8 * per_point * most_points), 1, to_come))
+        targets = {}
+        for body in filter(lambda body: body.mesh, stage.model.bodies):
+            own = [index for index in meshed if stage.parts[index].body is body]
+            stem, volumes = f"{body.name}.data/{done:09d}", self._volumes.setdefault(body.name, [])
+            with writing(self._folder):
+                (self._folder / stem).parent.mkdir(parents=True, exist_ok=True)
+            if stage is self._stage:
+                volume = Volume(volumes[-1].mesh, volumes[-1].sizes, [], room)
+            else:
+                pieces = [(stage.parts[k].piece.meshed[0], stage.deals[k].order) for k in own]
+                mesh = f"{stem}-mesh.h5"
+                volume = Volume(mesh, write_mesh(self._folder / mesh, pieces), [], room)
+            for index in own:
+                for place, points in enumerate(np.diff(stage.deals[index].starts).tolist()):
+                    volume.files.append((f"{stem}-{len(volume.files)}.h5", points))
+                    path = self._folder / volume.files[-1][0]
+                    targets[index, place] = path, reserve(path, room * points * per_point)
+            volumes.append(volume)
+        stage.crew.call("write_frames_to", lambda *rank: targets.get(rank))
+        self._stage, self._room = stage, room
+
+    def sync(self) -> None:
+        """Have the frames on disk. This must come before their stage is taken down."""
+        if self._stage:
+            self._stage.crew.call("sync_frames")
+
+    def update_index(self) -> None:
+        for name, volumes in self._volumes.items() if self._unlisted else ():
+            if any(volume.times for volume in volumes):
+                write_index(self._folder / f"{name}.vtkhdf", volumes, self._fields)
+        self._unlisted = False
+
+    def catalogue(self) -> dict[str, list[dict[str, Any]]]:
+        return {name: [asdict(volume) for volume in own] for name, own in self._volumes.items()}
+
+
+def _paths(volume: Volume) -> list[str]:
+    return [volume.mesh, *(file for file, _ in volume.files)]

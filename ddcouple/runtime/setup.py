@@ -1,0 +1,90 @@
+"""From a case, and perhaps a checkpoint, to a stage that is ready for its next window."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ddcouple.case import Case
+from ddcouple.output.checkpoint import Checkpoint
+from ddcouple.parallel.crew import Crew
+from ddcouple.plan.bodies import Body, build_bodies, materials_on
+from ddcouple.plan.clock import Clock, clock_for, exact
+from ddcouple.plan.costs import box_sizes, refuse_if_too_large
+from ddcouple.plan.fingerprint import fingerprint, refuse_another_model
+from ddcouple.plan.model import build_model
+from ddcouple.plan.parts import labels_of
+from ddcouple.runtime.log import Log
+from ddcouple.runtime.stage import Stage
+
+
+@dataclass(frozen=True)
+class Setup:
+    stage: Stage
+    clock: Clock
+    base: list[Body]  # as the case gives them, before any mesh adapts
+    fingerprint: dict[str, str]
+
+
+def set_up(crew: Crew, case: Case, log: Log, saved: Checkpoint | None = None) -> Setup:
+    """Up to the choice of steps; nothing is factorised yet."""
+    refuse_if_too_large(case, box_sizes(case), crew.size, crew.hosts)
+    base = build_bodies(case, log.warn)
+    prints = fingerprint(case, base)
+    if saved:
+        refuse_another_model(case, saved.record["fingerprint"], prints)
+    if saved and saved.subdomains:
+        labels = {body.name: saved.pieces.get(body.name) for body in base}
+        bodies = [
+            body.on_mesh(mesh, materials_on(case, body, mesh))
+            if (mesh := saved.meshes.get(body.name))
+            else body
+            for body in base
+        ]
+    else:
+        saved, bodies = None, base
+        labels = {body.name: labels_of(case, body, log.warn) for body in base}
+    stage = Stage(crew, build_model(case, bodies, labels, log.warn), log.warn)
+    clock = _continued(case, stage, saved, log) if saved else _new_clock(case, stage, log)
+    stage.choose_steps(clock.window, clock.last - clock.first)
+    return Setup(stage, clock, base, prints)
+
+
+def _new_clock(
+    case: Case, stage: Stage, log: Log, origin: Fraction = Fraction(0), first: int = 0
+) -> Clock:
+    asked = case.time.window
+    window = stage.automatic_window() if isinstance(asked, str) else asked
+    clock = clock_for(window, case.time.end, origin, first)
+    if not isinstance(asked, str) and abs(clock.window - asked) > 2e-9 * asked:
+        log.note(
+            f"the window shrinks from {asked:g} to {clock.window:.9g}, "
+            f"so that {clock.last - first} of them end at {case.time.end:g}"
+        )
+    return clock
+
+
+def _continued(case: Case, stage: Stage, saved: Checkpoint, log: Log) -> Clock:
+    record = saved.record["clock"]
+    old = Clock(Fraction(record["origin"]), Fraction(record["length"]), record["first"], 0)
+    now, same = old.instant(saved.windows), old.until(case.time.end)
+    if same and same.last == saved.windows:
+        return same
+    if exact(case.time.end) < now:
+        message = f"is {case.time.end:g}, but the checkpoint is already at t = {saved.time:.9g}"
+        raise case.error("time.end", message)
+    if same and case.time.window == record["asked"]:
+        return same
+    clock = _new_clock(case, stage, log, now, saved.windows)
+    return replace(old, last=clock.last) if clock.length == old.length else clock
+
+
+def resume(stage: Stage, saved: Checkpoint) -> None:
+    record, states = saved.record, dict(saved.subdomains)
+    window = float(Fraction(record["clock"]["length"]))
+    for part, count, before in zip(stage.parts, stage.substeps, record["substeps"], strict=True):
+        earlier = states[part.name].get("earlier_values")
+        if earlier is not None and abs(stage.window / count * before / window - 1) > 1e-12:
+            # A multistep scheme starts anew, as its history lies at other times.
+            states[part.name] = states[part.name] | {"earlier_values": earlier[:0]}
+    stage.restore(states)
+    same_steps = stage.window == window and stage.substeps == record["substeps"]
+    stage.interface.restore(saved.interface, same_steps)

@@ -1,0 +1,108 @@
+"""All parts as the interface process sees them: one subdomain, with their ports end to end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddcouple.arrays import Floats, Sparse
+from ddcouple.errors import RunError
+from ddcouple.interface.laws import Laws
+from ddcouple.parallel.crew import Crew
+from ddcouple.plan.clock import Span
+from ddcouple.runtime.host import Order
+
+_NOTHING = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Readings:
+    totals: Floats  # the ledger's terms and the probes, summed over the parts
+    displacement: Floats  # of all ports, in a structure
+    response_changed: bool
+    stop: bool
+
+
+class Sides:
+    def __init__(self, crew: Crew, laws: Laws, names: list[str], totals: int, structural: bool) -> None:
+        self._crew, self._laws, self._names, self._totals = crew, laws, names, totals
+        self._lengths = [totals + structural * ports + 2 for ports in laws.ports]
+        self._everyone = range(len(names))
+        self._coupled = [part for part in self._everyone if laws.ports[part]]
+        self._ahead: tuple[Span, Floats] | None = None
+        self.time = 0.0
+
+    def _ask(self, order: Order, numbers: dict[int, Floats]) -> list[Floats]:
+        answers = self._crew.order(order, numbers).wait()
+        for part in numbers:
+            if not np.isfinite(answers[part]).all():
+                raise RunError(
+                    f"subdomain {self._names[part]!r} at t = {self.time:.9g}: "
+                    "the solution is no longer finite"
+                )
+        return [answers[part] for part in numbers]
+
+    def _through(self, order: Order, values: Floats, spans: list[slice], *times: float) -> Floats:
+        """Scatter a vector to the parts that have ports, and gather their answers."""
+        numbers = {part: np.append(times, values[spans[part]]) for part in self._coupled}
+        return np.concatenate([_NOTHING, *self._ask(order, numbers)])
+
+    def rate(self) -> Floats:
+        return self._through(Order.RATE, _NOTHING, self._laws.port_spans)
+
+    def mobility(self) -> Floats:
+        return self._through(Order.MOBILITY, _NOTHING, self._laws.port_spans)
+
+    def accelerate(self, force: Floats) -> Floats:
+        return self._through(Order.ACCELERATE, force, self._laws.port_spans)
+
+    def push(self, impulse: Floats) -> Floats:
+        numbers = {part: impulse[span] for part, span in enumerate(self._laws.port_spans)}
+        return np.concatenate(self._ask(Order.PUSH, numbers))
+
+    def begin(self, load: Floats) -> Readings:
+        numbers = {part: load[span] for part, span in enumerate(self._laws.port_spans)}
+        return self._readings(self._ask(Order.BEGIN, numbers))
+
+    def predict(self, span: Span, load: Floats | None = None) -> Floats:
+        if load is None and self._ahead and self._ahead[0] == span:
+            return self._ahead[1]
+        self.time = span[0]
+        load = np.zeros(self._laws.load_spans[-1].stop) if load is None else load
+        return self._through(Order.PREDICT, load, self._laws.load_spans, *span)
+
+    def respond(self, load: Floats) -> Floats:
+        return self._through(Order.RESPOND, load, self._laws.load_spans)
+
+    def impede(self, trace: Floats) -> Floats:
+        return self._through(Order.IMPEDE, trace, self._laws.load_spans)
+
+    def response(self, loads: dict[int, Sparse]) -> dict[int, Sparse]:
+        answers = self._crew.call("response", lambda part, _: (loads[part],) if part in loads else None)
+        return {part: sum(answers[part][1:], answers[part][0]) for part in loads}
+
+    def linearise(self) -> None:
+        self._ask(Order.LINEARISE, dict.fromkeys(self._coupled, _NOTHING))
+
+    def correct(self, span: Span, load: Floats, following: Span | None) -> Readings:
+        """With a window `following`, its prediction comes back in the same message."""
+        self.time, spans = span[0], self._laws.load_spans
+        orders = {}
+        for part in self._everyone:
+            ahead = following is not None and self._laws.ports[part] > 0
+            times = (*span, following[1] if ahead else np.nan)  # type: ignore
+            orders[part] = np.concatenate([times, load[spans[part]]])
+        answers = self._ask(Order.CORRECT, orders)
+        self._ahead = following and (
+            following,
+            np.concatenate([a[length:] for a, length in zip(answers, self._lengths, strict=True)]),
+        )
+        return self._readings(answers)
+
+    def _readings(self, answers: list[Floats]) -> Readings:
+        own = [answer[:length] for answer, length in zip(answers, self._lengths, strict=True)]
+        return Readings(
+            sum((answer[: self._totals] for answer in own[1:]), own[0][: self._totals]),
+            np.concatenate([answer[self._totals : -2] for answer in own]),
+            any(answer[-2] for answer in own),
+            any(answer[-1] for answer in own),
+        )

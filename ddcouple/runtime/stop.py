@@ -1,0 +1,22 @@
+"""The request to stop at the end of the present window."""
+
+import signal
+from typing import Any
+
+_received: list[int] = []
+
+
+def listen() -> None:
+    """Take SIGTERM, SIGUSR1 and a first Ctrl-C as that request."""
+
+    def note(number: int, _: Any) -> None:
+        _received.append(number)
+        if number == signal.SIGINT:
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+        signal.signal(number, note)
+
+
+def requested() -> bool:
+    return bool(_received)
