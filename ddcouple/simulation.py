@@ -1,30 +1,54 @@
 """A run, as rank 0 leads it. The window loop knows no physics."""
 
 import time
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+
+from ddcouple.arrays import Floats
 from ddcouple.case import Case
 from ddcouple.errors import Error, InputError
 from ddcouple.output import folder
 from ddcouple.output.checkpoint import read_checkpoint
 from ddcouple.parallel.crew import Crew, explained
+from ddcouple.parallel.space import MPI
 from ddcouple.parallel.space import options as petsc_options
 from ddcouple.runtime import adaptation, stop
+from ddcouple.runtime.host import Host
 from ddcouple.runtime.log import Log
 from ddcouple.runtime.recorder import Recorder
 from ddcouple.runtime.setup import Setup, resume, set_up
 from ddcouple.runtime.stage import Stage
+from ddcouple.runtime.store import Folder, Memory
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Options:
-    out: Path
+    out: Path | None  # without a folder, the history is kept in memory
     restart: bool = False
     overwrite: bool = False
     wall_time: float | None = None  # seconds
-    durable: bool = True  # False for a scratch folder, which needs no checkpoints or report
+    like: Stage | None = None  # an earlier run of this model, whose pieces and substeps to keep
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any]
+    stage: Stage  # with the final state
+    history: Callable[[], dict[str, Floats]]
+
+
+def lead_ranks(lead: Callable[[Crew], T], comm: Any = None, shared: Sequence[object] = ()) -> T:
+    """Call `lead` on rank 0 of `comm`, while its other ranks host the parts."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    with np.errstate(all="ignore"):  # what is not finite is found and told once
+        return Crew(comm.tompi4py() if hasattr(comm, "tompi4py") else comm, Host, shared).run(lead)
 
 
 def cross_windows(recorder: Recorder, setup: Setup, deadline: float) -> None:
@@ -37,7 +61,7 @@ def cross_windows(recorder: Recorder, setup: Setup, deadline: float) -> None:
         following = clock.span(done + 1) if done + 1 < clock.last else None
         readings = recorder.stage.advance(clock.span(done), following)
         recorder.add(done + 1, readings)
-        if following and recorder.checkpoint_is_due():
+        if following and recorder.store.checkpoint_is_due(done + 1):
             recorder.checkpoint()
         log.progress(done + 1, clock.last, clock.time(done + 1))
         now = time.perf_counter()
@@ -45,12 +69,12 @@ def cross_windows(recorder: Recorder, setup: Setup, deadline: float) -> None:
         asked_to_stop = readings.stop or stop.requested() or now + longest > deadline
 
 
-def simulate(crew: Crew, case: Case, options: Options, log: Log) -> tuple[dict[str, Any], Stage]:
-    """Returns the summary, and the stage with the final state."""
+def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
     began, out = time.perf_counter(), options.out
-    with folder.claimed(out, options.restart, options.overwrite), petsc_options(case.petsc):
-        saved = read_checkpoint(out / folder.CHECKPOINT) if options.restart else None
-        setup = set_up(crew, case, log, saved)
+    claim = folder.claimed(out, options.restart, options.overwrite) if out else nullcontext()
+    with claim, petsc_options(case.petsc):
+        saved = read_checkpoint(out / folder.CHECKPOINT) if out and options.restart else None
+        setup = set_up(crew, case, log, saved, options.like)
         if saved and saved.subdomains:
             setup.stage.prepare(saved.time)
             resume(setup.stage, saved)
@@ -58,26 +82,31 @@ def simulate(crew: Crew, case: Case, options: Options, log: Log) -> tuple[dict[s
             setup = replace(setup, stage=adaptation.first_stage(setup))
             setup.stage.prepare(0.0)
             saved, readings = None, setup.stage.start(0.0)
-        recorder = Recorder(out, setup, log, began, options.durable)
+        store = Folder(out, setup, log) if out else Memory()
+        recorder = Recorder(store, setup, log, began)
         try:
             recorder.resume(saved) if saved else recorder.begin(readings)
             recorder.start_stepping()
-            cross_windows(recorder, setup, began + (options.wall_time or float("inf")))
+            cross_windows(recorder, setup, began + (options.wall_time or np.inf))
             summary = recorder.finish()
         except Exception as cause:
             error = _placed(explained(cause), setup.clock.time(recorder.done))
             recorder.fail(error)
             raise error from cause
         finally:
-            recorder.close()
-        if options.durable and case.output.report:
-            from ddcouple.output.report import write_report
+            store.close()
+        if out and case.output.report:
+            _write_report(out, log)
+    return Outcome(summary, recorder.stage, store.history)
 
-            try:
-                write_report(out)
-            except Error as error:
-                log.warn(f"no report was written: {error}")
-    return summary, recorder.stage
+
+def _write_report(out: Path, log: Log) -> None:
+    from ddcouple.report import write_report
+
+    try:
+        write_report(out)
+    except Error as error:
+        log.warn(f"no report was written: {error}")
 
 
 def _placed(error: Error, now: float) -> Error:

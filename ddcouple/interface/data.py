@@ -58,7 +58,9 @@ class GivenTerms:
         rows, (start, end) = self._motion.dofs, span
         at, weights = gauss(self._moments + 3)
         inner = start + (end - start) * at if self._moments > 1 else []
-        us, vs, _ = self._motion.over(np.array([start, *inner, end]), self.shift[rows], self.speed[rows])
+        us, vs, _ = self._motion.over(
+            np.array([start, *inner, end]), self.shift[rows], self.speed[rows]
+        )
         self.shift[rows], self.speed[rows] = us[-1], vs[-1]
         if not self._galerkin:
             return vs[-1:]

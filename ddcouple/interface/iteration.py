@@ -64,7 +64,9 @@ class Iteration:
             points, steps = [*points[-_DEPTH:], x], [*steps[-_DEPTH:], self._schur.solve(miss)]
             x = _anderson(np.array(points), np.array(steps), root)
             gain = min(1.0, error / before) if count > 1 and before > 0 else 1.0
-            if error * max(gain, 1e-3) <= allowed or (count > 3 and gain > 0.5 and error <= _NOISE * allowed):
+            if error * max(gain, 1e-3) <= allowed or (
+                count > 3 and gain > 0.5 and error <= _NOISE * allowed
+            ):
                 self.count += count
                 self._excess += max(0, count - _SLOW + 1)
                 self._earlier = np.vstack([x, self._earlier[:2]])

@@ -7,6 +7,7 @@ unknowns, the parts carry the load T' x, and
     Robin rows:    x = mix T trace - g
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -114,4 +115,4 @@ class Laws:
 
 def _spans(sizes: list[int]) -> list[slice]:
     ends = np.cumsum([0, *sizes]).tolist()
-    return [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
+    return [slice(a, b) for a, b in itertools.pairwise(ends)]

@@ -68,10 +68,16 @@ class Assembled:
             own, used = rows[part], touched[part]
             block = own @ response
             block = sp.coo_array(block if len(used) <= own.shape[1] else block @ own.T)
-            blocks.append(sp.coo_array((block.data, (used[block.row], used[block.col])), blocks[0].shape))
-        entries = [np.concatenate([getattr(b, name) for b in blocks]) for name in ("data", "row", "col")]
+            blocks.append(
+                sp.coo_array((block.data, (used[block.row], used[block.col])), blocks[0].shape)
+            )
+        entries = [
+            np.concatenate([getattr(b, name) for b in blocks]) for name in ("data", "row", "col")
+        ]
         del blocks
-        self._factorise(laws.schur(sp.csr_array((entries[0], tuple(entries[1:])), (laws.size,) * 2)))
+        self._factorise(
+            laws.schur(sp.csr_array((entries[0], tuple(entries[1:])), (laws.size,) * 2))
+        )
 
     def _factorise(self, matrix: Sparse) -> None:
         try:

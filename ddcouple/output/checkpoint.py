@@ -43,7 +43,9 @@ def write_checkpoint(path: Path, saved: Checkpoint) -> None:
     contents, arrays = {}, {}
     for name, mesh in saved.meshes.items():
         tables = {kind: getattr(mesh, kind) for kind in _GROUPS}
-        contents[name] = {"cells": [b.kind for b in mesh.blocks]} | {k: list(tables[k]) for k in tables}
+        contents[name] = {"cells": [b.kind for b in mesh.blocks]} | {
+            k: list(tables[k]) for k in tables
+        }
         lists = {"cells": [b.nodes for b in mesh.blocks]} | {k: tables[k].values() for k in tables}
         arrays[name] = {"points": mesh.points} | {
             f"{kind}.{index}": array for kind in lists for index, array in enumerate(lists[kind])
@@ -67,7 +69,11 @@ def _write(group: Any, tree: dict[str, Any]) -> None:
         if isinstance(value, dict):
             _write(group.create_group(name), value)
         elif value.size:  # the checksum tells a damaged file from a whole one
-            chunks = (*value.shape[:-1], min(value.shape[-1], 2**17)) if len(value) < 64 or value.ndim == 1 else True
+            chunks = (
+                (*value.shape[:-1], min(value.shape[-1], 2**17))
+                if len(value) < 64 or value.ndim == 1
+                else True
+            )
             group.create_dataset(name, data=value, fletcher32=True, chunks=chunks)
         else:
             group[name] = value
@@ -83,7 +89,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
     try:
         with h5py.File(path, "r", locking=False) as file:
             if (version := int(file.attrs["format"])) != FORMAT:
-                message = f"has format {version}, and this release of ddcouple reads format {FORMAT}"
+                message = (
+                    f"has format {version}, and this release of ddcouple reads format {FORMAT}"
+                )
                 raise InputError(f"{path}: {message}")
             tree, time, windows = _read(file), float(file.attrs["time"]), int(file.attrs["windows"])
         record = json.loads(tree["record"].tobytes())

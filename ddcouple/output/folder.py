@@ -48,7 +48,9 @@ def claimed(folder: Path, restart: bool, overwrite: bool) -> Iterator[None]:
 
 
 def _holds_results(folder: Path) -> bool:
-    return any((folder / name).exists() for name in _RESULTS) or any(folder.glob(f"{FIELDS}/*.vtkhdf"))
+    return any((folder / name).exists() for name in _RESULTS) or any(
+        folder.glob(f"{FIELDS}/*.vtkhdf")
+    )
 
 
 def _lock(descriptor: int, folder: Path) -> None:

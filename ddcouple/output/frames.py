@@ -30,7 +30,9 @@ def reserve(path: Path, numbers: int) -> int:
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with new_hdf5(path, sync=False) as file:
         space = h5py.h5s.create_simple((numbers,))
-        return h5py.h5d.create(file.id, b"values", h5py.h5t.IEEE_F64LE, space, properties).get_offset()
+        return h5py.h5d.create(
+            file.id, b"values", h5py.h5t.IEEE_F64LE, space, properties
+        ).get_offset()
 
 
 class FrameFile:

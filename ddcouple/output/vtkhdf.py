@@ -98,7 +98,9 @@ def _point_data(group: Any, name: str, fields: dict[str, int], volumes: list[Vol
             slab = (start, 0), (frames, 1), (volume.sizes[0], width), (points, width)
             target.select_hyperslab(*(each[: len(shape)] for each in slab))
             source = h5s.create_simple((volume.capacity * points * per_point,))
-            source.select_hyperslab((before * points,), (frames,), (points * per_point,), (points * width,))
+            source.select_hyperslab(
+                (before * points,), (frames,), (points * per_point,), (points * width,)
+            )
             properties.set_virtual(target, file.encode(), b"values", source)
             start += points
         row += frames * volume.sizes[0]

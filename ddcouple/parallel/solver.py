@@ -154,8 +154,9 @@ class Solver:
             block.assemble()
         if space.size:
             blocks[0].getDenseArray()[:] = rhs.T
-        self.ksp.matSolve(*blocks)
-        self._check()
+        factor = self.ksp.getPC().getFactorMatrix()
+        factor.matSolve(*blocks)
+        factor.destroy()
         if space.size:
             out[:] = blocks[1].getDenseArray().T
         for block in blocks:

@@ -67,7 +67,7 @@ class Body:
 
     @property
     def slack(self) -> float:
-        """How far outside, in cells, a point may lie: straight facets cut a curved surface short."""
+        """How far outside, in cells, a point may lie: flat facets cut a curved surface short."""
         return 1e-6 if isinstance(self.spec.mesh, Box) or self.points.shape[1] == 1 else 0.1
 
     @cached_property

@@ -44,7 +44,9 @@ def _of_matrix(matrix: Any) -> str:
 def _digest(*arrays: Any) -> str:
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array + 0, "<f8" if array.dtype.kind == "f" else "<i8").data)
+        digest.update(
+            np.ascontiguousarray(array + 0, "<f8" if array.dtype.kind == "f" else "<i8").data
+        )
     return f"digest {digest.hexdigest()[:12]}"
 
 

@@ -1,5 +1,7 @@
 """What a flow carries across the outer boundary, and across bonded interfaces."""
 
+import itertools
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -51,7 +53,7 @@ def balance_crossing(
     crossing = np.concatenate([_crossing(part, elsewhere[part.body.name]) for part in parts])
     flows = splu(sp.csc_matrix(rows @ rows.T)).solve(rows @ crossing)
     ends = np.cumsum([0, *(len(part.ports) for part in parts)])
-    sides = [sp.csr_array(rows[:, a:b]) for a, b in zip(ends, ends[1:], strict=False)]
+    sides = [sp.csr_array(rows[:, a:b]) for a, b in itertools.pairwise(ends)]
     signs = np.array([side.sum(axis=1) for side in sides])
     paired = (np.array([np.diff(side.indptr) > 0 for side in sides]).sum(axis=0) == 2) & (
         abs(signs).max(axis=0) > 0.5
@@ -59,7 +61,9 @@ def balance_crossing(
     for part, side, sign in zip(parts, sides, signs, strict=True):
         weights = np.divide(flows, 2 * sign, out=np.zeros(len(sign)), where=paired & (sign != 0))
         if weights.any():
-            own = sp.csr_array((side.data, part.ports[side.indices], side.indptr), (len(sign), part.piece.size))
+            own = sp.csr_array(
+                (side.data, part.ports[side.indices], side.indptr), (len(sign), part.piece.size)
+            )
             part.add_film(own.T @ sp.diags_array(weights) @ own)
 
 

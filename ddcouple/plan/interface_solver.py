@@ -27,8 +27,14 @@ def _estimate(model: Model, sizes: list[Size], substeps: list[int]) -> Estimate:
     laws, entries, forming, sweep = model.laws, 0.0, 0.0, 0.0
     columns = laws.scatter
     for part, size, steps, span in zip(model.parts, sizes, substeps, laws.load_spans, strict=True):
-        touched = len(np.unique(columns.indices[columns.indptr[span.start] : columns.indptr[span.stop]]))
-        loads, piece, seconds = min(touched, span.stop - span.start), part.piece, size.step_seconds * steps
+        touched = len(
+            np.unique(columns.indices[columns.indptr[span.start] : columns.indptr[span.stop]])
+        )
+        loads, piece, seconds = (
+            min(touched, span.stop - span.start),
+            part.piece,
+            size.step_seconds * steps,
+        )
         reach = touched
         if piece.mesh and not size.fill:  # an explicit part feels a load only `steps` cells away
             across = (steps * piece.mesh.order) ** (piece.mesh.dim - 1)
@@ -44,7 +50,9 @@ def _estimate(model: Model, sizes: list[Size], substeps: list[int]) -> Estimate:
     return Estimate(entries, forming, sweep)
 
 
-def choose_method(model: Model, sizes: list[Size], substeps: list[int], windows: int) -> tuple[Method, str]:
+def choose_method(
+    model: Model, sizes: list[Size], substeps: list[int], windows: int
+) -> tuple[Method, str]:
     """The method, and the reason in words."""
     case, estimate = model.case, _estimate(model, sizes, substeps)
     gigabytes = _BYTES_PER_ENTRY * estimate.entries / 1e9

@@ -26,14 +26,15 @@ def window_costs(parts: list[Part], sizes: list[Size], window: float | str) -> l
     return costs
 
 
-def deal_ranks(
-    parts: list[Part], sizes: list[Size], window: float | str, ranks: int, warn: Warn
-) -> Teams:
-    """Rank 0 solves the interface problem. With ranks to spare it does nothing else."""
-    wishes = [_wish(part, parts) for part in parts]
-    least = sum(wish or 1 for wish in wishes)
+def warn_of_unmet_wishes(parts: list[Part], ranks: int, warn: Warn) -> None:
+    least = sum(_wish(part, parts) or 1 for part in parts)
     if least > max(len(parts), ranks - 1):
         warn(f"the subdomains' `ranks` need {least + 1} ranks in all, and there are only {ranks}")
+
+
+def deal_ranks(parts: list[Part], sizes: list[Size], window: float | str, ranks: int) -> Teams:
+    """Rank 0 solves the interface problem. With ranks to spare it does nothing else."""
+    wishes = [_wish(part, parts) for part in parts]
     if ranks == 1:
         return [[0] for _ in parts]
     alone = len(parts) == 1 or ranks == len(parts) + 1

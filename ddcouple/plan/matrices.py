@@ -32,7 +32,9 @@ def checked_matrices(case: Case, name: str) -> dict[str, Sparse]:
         return dotted(("subdomain", name, "matrices", role))
 
     given = dict(case.subdomain[name].matrices or ())
-    matrices = {r: matrix_at(case, key(r), value) for r, value in given.items() if value is not None}
+    matrices = {
+        r: matrix_at(case, key(r), value) for r, value in given.items() if value is not None
+    }
     size = matrices["mass"].shape[0]
     matrices.setdefault("stiffness", sp.csr_array((size, size)))
     for role, matrix in matrices.items():
@@ -41,7 +43,9 @@ def checked_matrices(case: Case, name: str) -> dict[str, Sparse]:
             raise case.error(key(role), f"must be {size} by {size}, not {rows} by {columns}")
     for role in ("mass", "stiffness") if case.physics == ELASTODYNAMICS else ("mass",):
         if not is_symmetric(matrices[role], _ROUNDED):
-            raise case.error(key(role), "must be symmetric; a file must hold both triangles or say so")
+            raise case.error(
+                key(role), "must be symmetric; a file must hold both triangles or say so"
+            )
         matrices[role] = sp.csr_array((matrices[role] + matrices[role].T) / 2)
     if not _is_positive_definite(matrices["mass"]):
         raise case.error(key("mass"), "must be positive definite, and is not")

@@ -49,7 +49,10 @@ def build_model(
             if joint.law == "robin" and body.name in joint.contact.names
         ]
     parts = [p for body in bodies for p in parts_of(body, labels[body.name], conditions[body.name])]
-    bonds, robins = find_bonds(case, columns, joints, conditions), find_robins(case, columns, joints)
+    bonds, robins = (
+        find_bonds(case, columns, joints, conditions),
+        find_robins(case, columns, joints),
+    )
     first, cuts = first_copies(bodies, parts, conditions)
     laws = _laws(case, columns, parts, first, cuts + bonds, robins)
     counts = [bond.rows.shape[0] for bond in cuts + bonds]
@@ -103,7 +106,9 @@ def _laws(
     row_degrees = np.repeat(np.array(degrees, int), np.diff(starts))
     _give_ports(parts, part_starts, ports, trace, mix, bonded, row_degrees)
 
-    placed = [(bond, np.arange(a, b)) for bond, a, b in zip(bonds, starts, starts[1:], strict=False)]
+    placed = [
+        (bond, np.arange(a, b)) for bond, a, b in zip(bonds, starts, starts[1:], strict=False)
+    ]
     for bond, own_rows in placed:
         named[bond.name] = own_rows if bond.kept is None else np.full(bond.listed, -1)
         named[bond.name][... if bond.kept is None else bond.kept] = own_rows

@@ -98,7 +98,9 @@ def _piece(body: Body, cells: Flags, name: str) -> Part:
     return Part(name, body, cells, nodes, piece)
 
 
-def first_copies(bodies: list[Body], parts: list[Part], conditions: dict[str, Conditions]) -> tuple[Ints, list[Bond]]:
+def first_copies(
+    bodies: list[Body], parts: list[Part], conditions: dict[str, Conditions]
+) -> tuple[Ints, list[Bond]]:
     """Number all parts' unknowns end to end. Returns the first copy of each of the bodies'
     unknowns, and the bonds that tie the other copies to it: a star, so none is redundant."""
     starts = np.cumsum([0, *(part.piece.size for part in parts)])
@@ -113,7 +115,9 @@ def first_copies(bodies: list[Body], parts: list[Part], conditions: dict[str, Co
                 fresh = first[dofs] < 0
                 first[dofs[fresh]] = copies[fresh]
                 tied = ~fresh & ~held[dofs]
-                rows.append(picking(first[dofs[tied]], starts[-1]) - picking(copies[tied], starts[-1]))
+                rows.append(
+                    picking(first[dofs[tied]], starts[-1]) - picking(copies[tied], starts[-1])
+                )
         firsts.append(first)
         if len(rows) > 1:
             name, stacked = f"{body.name} (its pieces)", sp.csr_array(sp.vstack(rows))

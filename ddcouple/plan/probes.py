@@ -50,7 +50,12 @@ class ProbePlacer:
     ) -> None:
         """`supports` are the bonds that hold by multipliers, each with its first row."""
         self._case, self._selector, self._columns = case, selector, columns
-        self._conditions, self._parts, self._laws, self._supports = conditions, parts, laws, supports
+        self._conditions, self._parts, self._laws, self._supports = (
+            conditions,
+            parts,
+            laws,
+            supports,
+        )
         self._structural = case.physics == ELASTODYNAMICS
         self._names: list[str] = []
         self._weights: dict[tuple[Part, str], Entries] = {}
@@ -152,7 +157,9 @@ class ProbePlacer:
             self._add(part, "reaction", column, dofs, np.zeros(len(dofs)))
             count += len(dofs)
         for bond, first in self._supports:
-            rows = np.flatnonzero(np.isin(bond.rows.indices, chosen + self._columns.starts[body.name]))
+            rows = np.flatnonzero(
+                np.isin(bond.rows.indices, chosen + self._columns.starts[body.name])
+            )
             self._on_rows[quantity].append((column, first + rows, -np.ones(len(rows))))
             count += len(rows)
         return count

@@ -14,10 +14,10 @@ from ddcouple.mesh.mesh import Mesh
 from ddcouple.mesh.partition import bisected, locality_order
 from ddcouple.parallel.solver import Hints
 from ddcouple.parallel.space import Numbering
+from ddcouple.plan.bodies import Body
 from ddcouple.plan.costs import Size
 from ddcouple.plan.matrices import is_symmetric
 from ddcouple.plan.parts import Part
-from ddcouple.plan.bodies import Body
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,12 @@ class Deal:
         return whole
 
     def share(
-        self, place: int, case: Case, size: Size, probe_count: int, initial: dict[str, Floats] | None
+        self,
+        place: int,
+        case: Case,
+        size: Size,
+        probe_count: int,
+        initial: dict[str, Floats] | None,
     ) -> Share:
         part, piece = self.part, self.part.piece
         owned, dofs = self.nodes(place), self.dofs(place)
@@ -101,7 +106,8 @@ class Deal:
                 piece.mesh is not None,
                 piece.points[owned] if rotates else None,
             ),
-            {f"{piece.name}_{name}": value for name, value in piece.spec.petsc.items()} | case.petsc,
+            {f"{piece.name}_{name}": value for name, value in piece.spec.petsc.items()}
+            | case.petsc,
             dofs,
             [load.rows(dofs) for load in part.loads],
             [hold.renumbered(number) for hold in part.holds],
@@ -146,7 +152,9 @@ def _is_symmetric(body: Body) -> bool:
 
 def _listed_start(body: Body) -> dict[str, Floats]:
     return {
-        name: np.array([float(each(t=0)) if each.constant is None else each.constant for each in entries])
+        name: np.array(
+            [float(each(t=0)) if each.constant is None else each.constant for each in entries]
+        )
         for name, entries in body.spec.initial
         if entries
     }

@@ -135,9 +135,7 @@ def _contradiction(
         raise case.error(new.key, f"contradicts {old.key} {where}")
 
 
-def check_across(
-    case: Case, joint: Joint, sides: list[tuple[Body, Supports]], warn: Warn
-) -> None:
+def check_across(case: Case, joint: Joint, sides: list[tuple[Body, Supports]], warn: Warn) -> None:
     """Nodes that are bonded, and held on both sides, must be held alike."""
     (a, of_a), (b, of_b) = sides
     pairs = a.dofs(joint.contact.node_pairs[:, 0]), b.dofs(joint.contact.node_pairs[:, 1])

@@ -7,9 +7,9 @@ import numpy as np
 from ddcouple.arrays import Floats
 from ddcouple.errors import InputError
 from ddcouple.mesh.order import with_order
-from ddcouple.output.ledger import EnergyLedger
 from ddcouple.plan.bodies import Body, materials_on
 from ddcouple.plan.model import build_model
+from ddcouple.runtime.ledger import EnergyLedger
 from ddcouple.runtime.setup import Setup
 from ddcouple.runtime.stage import Stage, States
 
@@ -51,7 +51,9 @@ def remesh(recorder: "Recorder", setup: Setup) -> None:
 
     old, now = recorder.stage, setup.clock.time(recorder.done)
     states, bodies = old.states(), list(old.model.bodies)
-    initial: States = {name: {k: own[k] for k in _CARRIED if k in own} for name, own in states.items()}
+    initial: States = {
+        name: {k: own[k] for k in _CARRIED if k in own} for name, own in states.items()
+    }
     for index, (base, body) in enumerate(zip(setup.base, old.model.bodies, strict=True)):
         if _is_due(base, recorder.done):
             bodies[index] = new = _refined(old, base, body, [states])
@@ -82,7 +84,9 @@ def _refined(stage: Stage, base: Body, body: Body, seen: list[States]) -> Body:
     fields = [_by_node(body, states[body.name][name]) for states in seen for name in _CARRIED]
     reach = speed * adapt.every * stage.window
     try:
-        fine = adapted(with_order(mesh, 1), body.meshed[0], fields, adapt.levels, adapt.tolerance, reach)
+        fine = adapted(
+            with_order(mesh, 1), body.meshed[0], fields, adapt.levels, adapt.tolerance, reach
+        )
     except InputError as error:
         raise case.error(base.key("adapt"), str(error)) from None
     fine = with_order(fine, mesh.order)

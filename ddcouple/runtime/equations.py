@@ -18,7 +18,11 @@ from ddcouple.plan.shares import Share
 def assemble(share: Share) -> tuple[Equations, float]:
     """The equations, and the largest Peclet number of a cell."""
     body, owned = share.body, share.numbering.owned
-    structural, size, peclet = isinstance(body.scheme, newmark_schemes.Scheme), len(share.labels), 0.0
+    structural, size, peclet = (
+        isinstance(body.scheme, newmark_schemes.Scheme),
+        len(share.labels),
+        0.0,
+    )
     extras: dict = {"robin": share.robin}
     if body.mesh is None:
         mass, stiffness = body.matrices["mass"], body.matrices["stiffness"]
@@ -52,7 +56,9 @@ def assemble(share: Share) -> tuple[Equations, float]:
 
 def _sources(share: Share) -> list[Load]:
     body, owned = share.body, share.numbering.owned
-    entries = [(axis, each) for axis, each in enumerate(body.spec.source or ()) if each.constant != 0]
+    entries = [
+        (axis, each) for axis, each in enumerate(body.spec.source or ()) if each.constant != 0
+    ]
     if not entries:
         return []
     mesh, materials = body.meshed

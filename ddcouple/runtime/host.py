@@ -1,6 +1,7 @@
 """What one rank does for one part: it builds its share, and carries out rank 0's orders."""
 
 import resource
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -134,7 +135,9 @@ class Host:
     def prepare(self, window: float, substeps: int, galerkin: bool, start: float) -> str:
         """Returns how the part solves."""
         share, scheme, self._time = self._share, self._share.body.scheme, start
-        setting = Setting(self._space, share.hints, window, substeps, share.moments, galerkin, start)
+        setting = Setting(
+            self._space, share.hints, window, substeps, share.moments, galerkin, start
+        )
         self._subdomain: Subdomain
         if share.body.spec.solver is not None:
             from ddcouple.integrators.outside import Outside
@@ -145,7 +148,9 @@ class Host:
         elif isinstance(scheme, newmark_schemes.Scheme):
             for hold in share.placed:
                 if hold.value:
-                    self._equations.initial["displacement"][hold.dofs] = hold.value(hold.points, t=start)
+                    self._equations.initial["displacement"][hold.dofs] = hold.value(
+                        hold.points, t=start
+                    )
             self._subdomain = Structure(self._equations, setting, scheme)
         else:
             self._subdomain = Transport(self._equations, setting, scheme)
@@ -186,4 +191,9 @@ class Host:
     def usage(self) -> tuple[float, float]:
         """Seconds of work since the last call, and this process's peak memory in bytes."""
         seconds, self._seconds = self._seconds, 0.0
-        return seconds, 1024.0 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return seconds, peak_memory()
+
+
+def peak_memory() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return float(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

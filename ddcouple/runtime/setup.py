@@ -10,6 +10,7 @@ from ddcouple.plan.bodies import Body, build_bodies, materials_on
 from ddcouple.plan.clock import Clock, clock_for, exact
 from ddcouple.plan.costs import box_sizes, refuse_if_too_large
 from ddcouple.plan.fingerprint import fingerprint, refuse_another_model
+from ddcouple.plan.layout import warn_of_unmet_wishes
 from ddcouple.plan.model import build_model
 from ddcouple.plan.parts import labels_of
 from ddcouple.runtime.log import Log
@@ -24,7 +25,14 @@ class Setup:
     fingerprint: dict[str, str]
 
 
-def set_up(crew: Crew, case: Case, log: Log, saved: Checkpoint | None = None) -> Setup:
+def set_up(
+    crew: Crew,
+    case: Case,
+    log: Log,
+    saved: Checkpoint | None = None,
+    like: Stage | None = None,
+    planned_ranks: int | None = None,
+) -> Setup:
     """Up to the choice of steps; nothing is factorised yet."""
     refuse_if_too_large(case, box_sizes(case), crew.size, crew.hosts)
     base = build_bodies(case, log.warn)
@@ -41,10 +49,11 @@ def set_up(crew: Crew, case: Case, log: Log, saved: Checkpoint | None = None) ->
         ]
     else:
         saved, bodies = None, base
-        labels = {body.name: labels_of(case, body, log.warn) for body in base}
+        labels = like.model.labels if like else {b.name: labels_of(case, b, log.warn) for b in base}
     stage = Stage(crew, build_model(case, bodies, labels, log.warn), log.warn)
+    warn_of_unmet_wishes(stage.parts, planned_ranks or crew.size, log.warn)
     clock = _continued(case, stage, saved, log) if saved else _new_clock(case, stage, log)
-    stage.choose_steps(clock.window, clock.last - clock.first)
+    stage.choose_steps(clock.window, clock.last - clock.first, like.substeps if like else None)
     return Setup(stage, clock, base, prints)
 
 

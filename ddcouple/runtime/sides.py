@@ -23,7 +23,9 @@ class Readings:
 
 
 class Sides:
-    def __init__(self, crew: Crew, laws: Laws, names: list[str], totals: int, structural: bool) -> None:
+    def __init__(
+        self, crew: Crew, laws: Laws, names: list[str], totals: int, structural: bool
+    ) -> None:
         self._crew, self._laws, self._names, self._totals = crew, laws, names, totals
         self._lengths = [totals + structural * ports + 2 for ports in laws.ports]
         self._everyone = range(len(names))
@@ -77,7 +79,9 @@ class Sides:
         return self._through(Order.IMPEDE, trace, self._laws.load_spans)
 
     def response(self, loads: dict[int, Sparse]) -> dict[int, Sparse]:
-        answers = self._crew.call("response", lambda part, _: (loads[part],) if part in loads else None)
+        answers = self._crew.call(
+            "response", lambda part, _: (loads[part],) if part in loads else None
+        )
         return {part: sum(answers[part][1:], answers[part][0]) for part in loads}
 
     def linearise(self) -> None:

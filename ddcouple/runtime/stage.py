@@ -32,7 +32,7 @@ class Stage:
         case, self.unknowns = model.case, sum(part.piece.size for part in model.parts)
         self.sizes = [size_of(part.piece) for part in self.parts]
         refuse_if_too_large(case, self.sizes, crew.size, crew.hosts)
-        self.teams = deal_ranks(self.parts, self.sizes, case.time.window, crew.size, warn)
+        self.teams = deal_ranks(self.parts, self.sizes, case.time.window, crew.size)
         self.deals = [Deal(p, len(team)) for p, team in zip(self.parts, self.teams, strict=True)]
         crew.arrange(self.teams)
 
@@ -60,14 +60,19 @@ class Stage:
             self._limits = [answers[0] for answers in self.crew.call("limit", asked)]
         return self._limits
 
+    def sharpen_limits(self) -> None:
+        self._limits = None
+        self.limits(None)
+
     def automatic_window(self) -> float:
         return automatic_window(self.model.case, self.parts, self.limits(None))
 
-    def choose_steps(self, window: float, windows: int) -> None:
+    def choose_steps(self, window: float, windows: int, least: list[int] | None = None) -> None:
         model, laws = self.model, self.model.laws
         degree = int(laws.degrees[: laws.bonded].max(initial=0))
         self.window = window
         self.substeps = choose_substeps(model.case, self.parts, self.limits(window), window, degree)
+        self.substeps = list(map(max, self.substeps, least or self.substeps))
         self.method, self.reason = choose_method(model, self.sizes, self.substeps, windows)
 
     def prepare(self, time: float) -> None:

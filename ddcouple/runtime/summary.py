@@ -10,12 +10,15 @@ from ddcouple.case.schemes import PARAMETERS
 from ddcouple.plan.clock import Clock
 from ddcouple.plan.costs import memory_needed
 from ddcouple.plan.layout import Teams
+from ddcouple.runtime.host import peak_memory
 from ddcouple.runtime.stage import Stage
 
 
 def _named(integrator: Integrator) -> str:
     free = [name for name, fixed in PARAMETERS[integrator.name].items() if fixed is None]
-    chosen = [f"{name} {getattr(integrator, name):g}" for name in free if name not in ("theta", "side")]
+    chosen = [
+        f"{name} {getattr(integrator, name):g}" for name in free if name not in ("theta", "side")
+    ]
     return ", ".join([integrator.name, *chosen])
 
 
@@ -65,15 +68,19 @@ class Usage:
 
     def __init__(self) -> None:
         self.computing: dict[str, float] = {}
-        self.memory = 0.0
+        self._memory = 0.0
         self.counts = {"krylov_iterations": 0, "iterations": 0, "renewals": 0}
+
+    def peak_memory(self) -> float:
+        """Of the largest rank."""
+        return max(self._memory, peak_memory())
 
     def collect(self, stage: Stage) -> None:
         """Take what the stage has used since it was last asked."""
         for part, answers in zip(stage.parts, stage.crew.call("usage"), strict=True):
             seconds, memory = np.max(answers, axis=0).tolist()
             self.computing[part.name] = self.computing.get(part.name, 0.0) + seconds
-            self.memory = max(self.memory, memory)
+            self._memory = max(self._memory, memory)
         schur, iteration = stage.interface.schur, stage.interface.iteration
         self.counts["krylov_iterations"] += schur.iterations
         schur.iterations = 0

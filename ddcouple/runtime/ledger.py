@@ -122,7 +122,9 @@ class EnergyLedger(Ledger):
         figures = {"interface_work": work, "gap": gap, "unbalanced": lost}
         verdict = {"sound": sound, "text": text, **figures}
         if not sound:
-            other = "" if self._galerkin else ', or set coupling.method = "galerkin" to keep the energy'
+            other = (
+                "" if self._galerkin else ', or set coupling.method = "galerkin" to keep the energy'
+            )
             verdict["warning"] = (
                 f"the window is too long for the load: the interface work reached {_percent(work)} "
                 f"of the energy, and the gap {_percent(gap)} of the motion; shorten it{other}"

@@ -28,7 +28,9 @@ class Fields:
         }
         self._stage: Stage | None = None
         self._room, self._unlisted = 0, any(self._volumes.values())
-        kept = {self._folder / path for own in self._volumes.values() for v in own for path in _paths(v)}
+        kept = {
+            self._folder / path for own in self._volumes.values() for v in own for path in _paths(v)
+        }
         self.update_index()
         with writing(folder):
             for index in folder.glob("*.vtkhdf"):
@@ -39,7 +41,9 @@ class Fields:
                     path.unlink()
 
     def _is_there(self, volume: Volume) -> bool:
-        return bool(volume.times) and all((self._folder / path).is_file() for path in _paths(volume))
+        return bool(volume.times) and all(
+            (self._folder / path).is_file() for path in _paths(volume)
+        )
 
     def write(self, stage: "Stage", done: int, time: float, to_come: int) -> None:
         """A frame after `done` windows. At most `to_come` frames, with it, share this stage."""

@@ -1,0 +1,5 @@
+import sys
+
+from ddcouple.cli.main import main
+
+sys.exit(main())

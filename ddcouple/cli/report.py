@@ -1,0 +1,9 @@
+"""`ddcouple report`."""
+
+from argparse import Namespace
+
+from ddcouple.report import write_report
+
+
+def do(arguments: Namespace) -> None:
+    print(f"wrote {write_report(arguments.folder)}")
