@@ -28,5 +28,8 @@ def choices(given: object, known: Iterable[object], most: int = 20) -> str:
     listed = ", ".join(repr(name) for name in names[:most])
     if len(names) > most:
         listed += f" and {len(names) - most} more"
-    nearest = difflib.get_close_matches(str(given), names, n=1, cutoff=0.5)
-    return f"did you mean {nearest[0]!r}? Known: {listed}" if nearest else f"known: {listed}"
+    folded = {name.casefold(): name for name in reversed(names)}
+    nearest = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
+    return (
+        f"did you mean {folded[nearest[0]]!r}? Known: {listed}" if nearest else f"known: {listed}"
+    )

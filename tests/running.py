@@ -70,7 +70,9 @@ def run_on(ranks, case, out, *words, **how):
     """Run a case file or a mapping to its end. Returns the history and the summary."""
     out = Path(out)
     path = write_case(out.parent, case, out.name) if isinstance(case, dict) else case
-    done = command("run", path, "--out", out, "--set=output.report=false", *words, ranks=ranks, **how)
+    done = command(
+        "run", path, "--out", out, "--set=output.report=false", *words, ranks=ranks, **how
+    )
     assert done.returncode == 0, done.stderr
     return read_history(out / "history.csv"), json.loads((out / "summary.json").read_text())
 

@@ -121,7 +121,8 @@ def _lanczos(
 
 def _arnoldi(space: Space, operator: Callable[[Floats], Floats], start: Floats) -> Floats:
     """Ritz values, which mark the outline of the spectrum."""
-    basis, hessenberg = [], np.zeros((_ARNOLDI_STEPS + 1, _ARNOLDI_STEPS))
+    basis: list[Floats] = []
+    hessenberg = np.zeros((_ARNOLDI_STEPS + 1, _ARNOLDI_STEPS))
     vector, norm = start, space.dot(start, start) ** 0.5
     while len(basis) < _ARNOLDI_STEPS and norm > 1e-12 * abs(hessenberg).max():
         basis.append(vector / norm)

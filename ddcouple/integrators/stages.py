@@ -53,7 +53,7 @@ class Stages:
             if span.stop - span.start == 1:
                 solver.solve(rotated[span.start], solved[span.start])
             else:
-                pairs = np.stack(rotated[span], axis=-1).reshape(*rhs.shape[1:-1], -1)
+                pairs = np.stack(list(rotated[span]), axis=-1).reshape(*rhs.shape[1:-1], -1)
                 answer = solver.solve(pairs, np.empty_like(pairs))
                 solved[span] = answer[..., ::2], answer[..., 1::2]
             for stage in range(span.start, span.stop) if span.start else ():

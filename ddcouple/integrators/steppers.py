@@ -124,7 +124,8 @@ class SolvingStepper:
         if acceleration:
             free[:], free[self._held] = self.state.a, 0
             inertial = free @ self._mass.apply(free, work)
-        return v @ self._mass.apply(v, work), u @ self._stiffness.apply(u, work), inertial, u @ u
+        kinetic = float(v @ self._mass.apply(v, work))
+        return kinetic, float(u @ self._stiffness.apply(u, work)), inertial, float(u @ u)
 
 
 class NonlinearStepper(SolvingStepper):

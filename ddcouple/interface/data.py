@@ -57,7 +57,7 @@ class GivenTerms:
         """At the window's end; or for Galerkin coupling, their Legendre coefficients."""
         rows, (start, end) = self._motion.dofs, span
         at, weights = gauss(self._moments + 3)
-        inner = start + (end - start) * at if self._moments > 1 else []
+        inner = start + (end - start) * at if self._moments > 1 else at[:0]
         us, vs, _ = self._motion.over(
             np.array([start, *inner, end]), self.shift[rows], self.speed[rows]
         )

@@ -60,7 +60,8 @@ class Laws:
     @cached_property
     def unknowns(self) -> tuple[Ints, Ints]:
         """The moment and the row of each unknown, by rising moment."""
-        return np.nonzero(np.arange(max(self.moments))[:, None] <= self.degrees)
+        moments, rows = np.nonzero(np.arange(max(self.moments))[:, None] <= self.degrees)
+        return moments, rows
 
     @property
     def size(self) -> int:

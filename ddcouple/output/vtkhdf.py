@@ -25,9 +25,9 @@ class Volume:
 
 def write_mesh(path: Path, pieces: list[tuple[Mesh, Ints]]) -> list[int]:
     """The pieces as one grid, each with its nodes in a given order. Returns the sizes."""
-    points, nodes, counts, types, labels = [], [], [], [], []
+    points, nodes, counts, types, labels, first = [], [], [], [], [], 0
     for label, (mesh, order) in enumerate(pieces, 1):
-        number = np.argsort(order) + sum(map(len, points))
+        number, first = np.argsort(order) + first, first + len(order)
         points.append(padded_to_three(mesh.points[order]))
         for block in mesh.blocks:
             nodes.append(number[block.nodes].ravel())

@@ -18,6 +18,7 @@ from ddcouple.mesh.box import box_mesh
 from ddcouple.mesh.facets import Facets, boundary
 from ddcouple.mesh.mesh import Mesh
 from ddcouple.mesh.order import with_order
+from ddcouple.outside import port_count
 from ddcouple.plan.matrices import checked_matrices
 
 Scheme = newmark_schemes.Scheme | dgit_schemes.Scheme
@@ -113,9 +114,10 @@ def build_bodies(case: Case, warn: Warn) -> list[Body]:
             matrices = checked_matrices(case, name)
             body = replace(body, matrices=matrices, nodes=matrices["mass"].shape[0])
         else:
-            from ddcouple.integrators.outside import port_count
-
-            body = replace(body, nodes=port_count(spec.solver, name))
+            try:
+                body = replace(body, nodes=port_count(spec.solver))
+            except InputError as error:
+                raise case.error(body.key("solver"), str(error)) from None
         _check_lengths(case, body)
         bodies.append(body)
     _warn_of_falling_laws(case, warn)

@@ -56,7 +56,7 @@ def find_joints(case: Case, bodies: list[Body], warn: Warn) -> list[Joint]:
     touching = {frozenset(contact.names) for contact in contacts}
     for pair, (index, each) in listed.items():
         if pair not in touching and each.law != "free":
-            a, b = each.between or ()
+            a, b = each.between or pair
             hints = [f"; {n.text}" for n in notices if len(n.names) == 2 and {*n.names} == pair]
             message = f"{a!r} and {b!r} do not touch{''.join(hints)}"
             raise case.error(f"interface[{index}].between", message)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ddcouple.case import Box, Case
-from ddcouple.fem.cell_steps import cell_eigenvalues
+from ddcouple.fem.cell_steps import cell_bounds
 from ddcouple.integrators import newmark_schemes
 from ddcouple.mesh.mesh import Mesh
 from ddcouple.plan.bodies import Body, Scheme, scheme_of
@@ -95,7 +95,7 @@ def estimated_step(body: Body) -> float:
         ratios = abs(body.matrices["stiffness"]).sum(axis=1) / body.matrices["mass"].diagonal()
         return step_for(body, ratios.max())
     structural = isinstance(body.scheme, newmark_schemes.Scheme)
-    return step_for(body, cell_eigenvalues(*body.meshed, structural).max())
+    return step_for(body, cell_bounds(*body.meshed, structural)[0].max())
 
 
 def memory_needed(sizes: list[Size], ranks: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ddcouple.case.record import ELASTODYNAMICS
 from ddcouple.interface.problem import Method
+from ddcouple.outside import DEFAULT_TOLERANCE
 from ddcouple.plan.costs import SECONDS_PER_ENTRY, Size
 from ddcouple.plan.model import Model
 
@@ -67,7 +68,9 @@ def choose_method(
         assembled = quick
         reason = f"about {direct:.2g} s assembled, {iterative:.2g} s by iteration"
     tolerances = [
-        _TOLERANCE if body.spec.solver is None else getattr(body.spec.solver, "tolerance", 1e-9)
+        _TOLERANCE
+        if body.spec.solver is None
+        else getattr(body.spec.solver, "tolerance", DEFAULT_TOLERANCE)
         for body in model.bodies
         if body.nonlinear
     ]

@@ -154,7 +154,8 @@ def _give_ports(
 def _listed(laws: Laws, bonds: list[Bond], robins: list[Robin]) -> list[dict[str, Any]]:
     blocks = [[bond.rows] for bond in bonds] + [robin.traces for robin in robins]
     listed, start = [], 0
-    for each, own in zip([*bonds, *robins], blocks, strict=True):
+    laws_of: list[Bond | Robin] = [*bonds, *robins]
+    for each, own in zip(laws_of, blocks, strict=True):
         count = sum(rows.shape[0] for rows in own)
         degrees, start = laws.degrees[start : start + count], start + count
         entry = {

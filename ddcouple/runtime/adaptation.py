@@ -42,6 +42,7 @@ def first_stage(setup: Setup) -> Stage:
             _refined(stage, base, body, seen) if base.spec.adapt else body
             for base, body in zip(setup.base, stage.model.bodies, strict=True)
         ]
+        stage.restore(seen[0])  # a user's solver outlives the stage
         stage = _stage_for(stage, bodies, setup, None)
     return stage
 

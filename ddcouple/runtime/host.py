@@ -16,7 +16,8 @@ from ddcouple.arrays import Floats, Sparse
 from ddcouple.errors import InputError
 from ddcouple.fem.stress import StressRecovery
 from ddcouple.integrators import newmark_schemes
-from ddcouple.integrators.protocol import Setting, Subdomain
+from ddcouple.integrators.outside import Outside
+from ddcouple.integrators.protocol import Probes, Setting, Subdomain
 from ddcouple.integrators.stability import Limit, stable_step
 from ddcouple.integrators.structure import Structure
 from ddcouple.integrators.transport import Transport
@@ -140,10 +141,8 @@ class Host:
         )
         self._subdomain: Subdomain
         if share.body.spec.solver is not None:
-            from ddcouple.integrators.outside import Outside
-
             structural = isinstance(scheme, newmark_schemes.Scheme)
-            given = share.body.spec.solver, share.ports, share.probes, share.probe_count
+            given = share.body.spec.solver, share.ports, Probes(share.probes, share.probe_count)
             self._subdomain = Outside(*given, setting, structural)
         elif isinstance(scheme, newmark_schemes.Scheme):
             for hold in share.placed:

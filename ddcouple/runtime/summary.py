@@ -24,7 +24,7 @@ def _named(integrator: Integrator) -> str:
 
 def describe(stage: Stage, clock: Clock, teams: Teams, ranks: int) -> dict[str, Any]:
     model, case, limits = stage.model, stage.model.case, stage.limits(stage.window)
-    subdomains = {}
+    subdomains: dict[str, dict[str, Any]] = {}
     for part, team, substeps, limit in zip(stage.parts, teams, stage.substeps, limits, strict=True):
         spec, mesh = part.body.spec, part.piece.mesh
         subdomains[part.name] = {

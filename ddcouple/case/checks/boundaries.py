@@ -42,6 +42,8 @@ def check_target(record: Boundary | Probe, selector: str | None, table: Table) -
     which = f"{record.subdomain!r} has no" if record.subdomain else "no subdomain has"
     if selector in ("on", "at") and "mesh" not in forms:
         table.refuse(selector, f"needs a mesh, and {which} `mesh`; matrices have numbered unknowns")
+    if selector == "dof" and "solver" in forms:
+        return
     if selector in ("dof", "dofs") and "matrices" not in forms:
         table.refuse(selector, f"is for matrices, and {which} `matrices`; use `at` or `on`")
 

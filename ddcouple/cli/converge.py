@@ -1,0 +1,112 @@
+"""`ddcouple converge`: is the window small enough?"""
+
+import math
+import time
+from argparse import Namespace
+from pathlib import Path
+
+from ddcouple.case import Case, load_case
+from ddcouple.cli.console import Console
+from ddcouple.cli.wording import counted, duration, table
+from ddcouple.convergence import Column, study
+from ddcouple.errors import InputError
+from ddcouple.output.files import replace_file, writing
+from ddcouple.parallel.crew import Crew
+from ddcouple.report.convergence import convergence_plot
+from ddcouple.runtime.log import Log
+from ddcouple.simulation import Options, simulate
+
+_TABLE, _PLOT = "convergence.csv", "convergence.png"
+_ROUGH = ("acceleration", "multiplier", "reaction")  # only their averages are proved to converge
+_ENOUGH = 0.01
+
+
+def do(crew: Crew, arguments: Namespace) -> int:
+    case = load_case(arguments.case, arguments.set)
+    out = arguments.out or Path(f"{Path(arguments.case).stem}.converge.out")
+    if not case.probe:
+        raise case.error("probe", "is missing; a convergence study compares probes")
+    if not arguments.overwrite and any((out / name).exists() for name in (_TABLE, _PLOT)):
+        raise InputError(f"{out} already holds a study; replace it with --overwrite, or use --out")
+    with Console() as console:
+        windows, columns = _runs(crew, case, arguments.levels, console)
+        console.note(f"\n{_table(columns)}\n\n{_verdict(columns, windows)}")
+        with writing(out):
+            out.mkdir(parents=True, exist_ok=True)
+        replace_file(out / _TABLE, _csv(columns, windows).encode())
+        replace_file(out / _PLOT, convergence_plot(columns, windows))
+        console.note(f"wrote {out / _TABLE} and {out / _PLOT}")
+    return 0
+
+
+def _runs(
+    crew: Crew, case: Case, levels: int, console: Console
+) -> tuple[list[float], list[Column]]:
+    """All runs have the first one's pieces and substeps, so that every step is halved."""
+    windows: list[float] = []
+    histories, first = [], None
+    for _ in range(levels):
+        began, log = time.perf_counter(), Log()
+        own = case.with_values({"time.window": windows[-1] / 2}) if windows else case
+        outcome = simulate(crew, own, Options(None, like=first), log)
+        for text in () if first else log.warnings:
+            console.warn(text)
+        first = first or outcome.stage
+        windows.append(outcome.summary["window"])
+        histories.append(outcome.history())
+        count, seconds = counted(outcome.summary["windows"], "window"), time.perf_counter() - began
+        console.note(f"{count} of {windows[-1]:.6g}: {duration(seconds)}")
+    return windows, study(case, outcome.stage.model.probes.names, histories)
+
+
+def _share(column: Column, level: int = 0) -> float:
+    return column.errors[level] / column.peak if column.peak else 0.0
+
+
+def _table(columns: list[Column]) -> str:
+    rows = []
+    for column in columns:
+        known = not math.isnan(column.errors[0])
+        rows.append(
+            [
+                column.name,
+                "exact" if column.exact else "estimate",
+                "round-off" if column.order is None else f"{column.order:.2f}",
+                " ".join(f"{order:.2f}" for order in column.orders[:-1]),
+                f"{column.errors[0]:.2e}" if known else "unknown",
+                f"{100 * _share(column):.2g} %" if known and column.orders else "-",
+            ]
+        )
+    return table("probe|error is|order|earlier orders|error at your window|of the peak", rows, 2)
+
+
+def _verdict(columns: list[Column], windows: list[float]) -> str:
+    smooth = [column for column in columns if column.name.split(".")[1] not in _ROUGH]
+    judged = [column for column in smooth or columns if column.orders]
+    if not judged:
+        return "The runs agree to round-off: the window is small enough."
+    if stuck := [column.name for column in judged if column.orders[-1] <= 0.3]:
+        return (
+            f"The error of {stuck[0]} does not fall yet. Shorten the window or add --levels; "
+            "against an exact answer, the mesh may be what limits it."
+        )
+    worst = max(judged, key=_share)
+    found = f"{worst.name} is off by {100 * _share(worst):.2g} % of its peak"
+    if _share(worst) <= _ENOUGH:
+        return f"The window {windows[0]:.6g} is small enough for 1 %: at worst, {found}."
+    factor = (_ENOUGH / _share(worst, -1)) ** (1 / worst.orders[-1])
+    return (
+        f"At the window {windows[0]:.6g}, {found}. "
+        f"For 1 %, take a window of about {min(windows[-1] * factor, windows[0]):.2g}."
+    )
+
+
+def _csv(columns: list[Column], windows: list[float]) -> str:
+    lines = ["probe,window,error,order,reference"]
+    for column in columns:
+        orders = [""] * (1 if column.exact else 2) + [repr(order) for order in column.orders]
+        orders += [""] * len(windows)
+        reference = "exact" if column.exact else "estimate"
+        for window, error, order in zip(windows, column.errors, orders, strict=False):
+            lines.append(f"{column.name},{window!r},{error!r},{order},{reference}")
+    return "\n".join(lines) + "\n"
