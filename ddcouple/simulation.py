@@ -82,7 +82,7 @@ def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
             setup = replace(setup, stage=adaptation.first_stage(setup))
             setup.stage.prepare(0.0)
             saved, readings = None, setup.stage.start(0.0)
-        store = Folder(out, setup, log) if out else Memory()
+        store = Folder(out, setup, log, options.restart) if out else Memory()
         recorder = Recorder(store, setup, log, began)
         try:
             recorder.resume(saved) if saved else recorder.begin(readings)
@@ -95,7 +95,7 @@ def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
             raise error from cause
         finally:
             store.close()
-        if out and case.output.report:
+        if out and case.output.report and summary["status"] == "finished":  # a stop is in haste
             _write_report(out, log)
     return Outcome(summary, recorder.stage, store.history)
 
@@ -105,8 +105,8 @@ def _write_report(out: Path, log: Log) -> None:
 
     try:
         write_report(out)
-    except Error as error:
-        log.warn(f"no report was written: {error}")
+    except Exception as error:  # the results stand without it
+        log.warn(f"no report was written: {explained(error)}")
 
 
 def _placed(error: Error, now: float) -> Error:

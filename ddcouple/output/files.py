@@ -9,6 +9,8 @@ from typing import Any
 
 from ddcouple.errors import RunError
 
+PARTIAL = ".partial"
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
@@ -27,38 +29,72 @@ def write_at(descriptor: int, data: Any, offset: int) -> int:
     return offset
 
 
-def replace_file(path: Path, data: Any, sync: bool = True, size: int = 0) -> None:
-    """`size` extends the file, with a hole where the file system can."""
-    partial = path.with_name(f".{path.name}.partial")
+def replace_file(path: Path, data: bytes, sync: bool = True) -> None:
+    _replace(path, [(0, data)], len(data), sync)
+
+
+def _replace(path: Path, pieces: list[tuple[int, bytes]], size: int, sync: bool) -> None:
+    partial = path.with_name(f".{path.name}{PARTIAL}")
     with writing(path):
         try:
-            with open(partial, "wb") as file:
-                file.write(data)
-                file.truncate(max(size, file.tell()))
+            descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            try:
+                for offset, data in pieces:
+                    write_at(descriptor, data, offset)
+                os.ftruncate(descriptor, size)
                 if sync:
-                    file.flush()
-                    os.fsync(file.fileno())
+                    os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
             os.replace(partial, path)
-        finally:
+        except BaseException:
             with suppress(OSError):
                 partial.unlink()
+            raise
     if sync:
-        with suppress(OSError):  # not every file system can sync a folder
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        sync_folder(path.parent)
 
 
-class _Image(io.BytesIO):
-    """HDF5 sets its file's length at the end; that is noted, and takes no memory."""
+def sync_folder(path: Path) -> None:
+    with suppress(OSError):  # not every file system can
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
-    size = 0
+
+class _Image(io.RawIOBase):
+    """A file as the list of what was written where. Gaps take neither memory nor disk."""
+
+    def __init__(self) -> None:
+        self.pieces: list[tuple[int, bytes]] = []
+        self.size = self._place = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = offset + (0, self._place, self.size)[whence]
+        return self._place
 
     def truncate(self, size: int | None = None) -> int:
-        self.size = self.tell() if size is None else size
-        return super().truncate(size)
+        self.size = self._place if size is None else size
+        return self.size
+
+    def write(self, data: Any) -> int:
+        piece = bytes(data)
+        self.pieces.append((self._place, piece))
+        self._place += len(piece)
+        self.size = max(self.size, self._place)
+        return len(piece)
+
+    def readinto(self, buffer: Any) -> int:
+        view, start = memoryview(buffer).cast("B"), self._place
+        view[:] = bytes(len(view))
+        for offset, piece in self.pieces:
+            low, high = max(start, offset), min(start + len(view), offset + len(piece))
+            if low < high:
+                view[low - start : high - start] = piece[low - offset : high - offset]
+        self._place += len(view)
+        return len(view)
 
 
 @contextmanager
@@ -69,4 +105,4 @@ def new_hdf5(path: Path, sync: bool = True) -> Iterator[Any]:
     image = _Image()
     with h5py.File(image, "w") as file:
         yield file
-    replace_file(path, image.getbuffer(), sync, image.size)
+    _replace(path, image.pieces, image.size, sync)

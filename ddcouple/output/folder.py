@@ -26,10 +26,8 @@ def claimed(folder: Path, restart: bool, overwrite: bool) -> Iterator[None]:
         raise InputError(f"{folder} is a file; --out needs a folder")
     made, lock = [path for path in (folder, *folder.parents) if not path.exists()], folder / ".lock"
     with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = _locked(lock)
     try:
-        _lock(descriptor, folder)
         if not (restart or overwrite) and _holds_results(folder):
             raise InputError(
                 f"{folder} already holds results; continue them with --restart, "
@@ -53,21 +51,29 @@ def _holds_results(folder: Path) -> bool:
     )
 
 
-def _lock(descriptor: int, folder: Path) -> None:
+def _locked(lock: Path) -> int:
     deadline = time.monotonic() + _PATIENCE
     while True:
-        try:
-            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.EAGAIN, errno.EACCES):
-                return None  # this file system has no locks
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        if _takes(descriptor, lock):
+            return descriptor
+        os.close(descriptor)
         if time.monotonic() > deadline:
-            raise InputError(f"another run is writing into {folder}")
+            raise InputError(f"another run is writing into {lock.parent}")
         time.sleep(0.1)
 
 
-def clear(folder: Path) -> None:
-    """Remove an earlier run's own files, the checkpoint first. `Fields` removes the frames."""
+def _takes(descriptor: int, lock: Path) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.path.samestat(os.fstat(descriptor), lock.stat())  # its holder may remove it
+    except OSError as error:
+        # Any other error comes from a file system that has no locks.
+        return error.errno not in (errno.EAGAIN, errno.EACCES, errno.ENOENT)
+
+
+def remove(folder: Path, *names: str) -> None:
     with writing(folder):
-        for name in _RESULTS:
+        for name in names:
             (folder / name).unlink(missing_ok=True)

@@ -20,6 +20,7 @@ class Clock:
     length: Fraction
     first: int
     last: int
+    asked: float | str | None = None  # the case's window, before it was fitted to the end
 
     @property
     def window(self) -> float:

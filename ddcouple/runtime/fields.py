@@ -1,12 +1,14 @@
 """The fields of a run: which files hold them, and keeping the index of each subdomain."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ddcouple.output.files import writing
+from ddcouple.output.files import PARTIAL, sync_folder, writing
 from ddcouple.output.frames import STRUCTURE_FIELDS, TRANSPORT_FIELDS, reserve
 from ddcouple.output.vtkhdf import Volume, write_index, write_mesh
 from ddcouple.runtime.host import Order
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     from ddcouple.runtime.stage import Stage
 
 _FILE_BYTES = 2**29
+_FIRST_FRAMES = 128  # in a file; later files hold as many as came before
+_INDEX_SECONDS = 10.0  # so that a run can be watched, and not only from its checkpoints
 
 
 class Fields:
@@ -36,9 +40,12 @@ class Fields:
             for index in folder.glob("*.vtkhdf"):
                 if not self._volumes.get(index.stem):
                     index.unlink()
-            for path in self._folder.glob("*.data/*.h5"):
-                if path not in kept:
+            for pattern in ("*.data/*.h5", f"*.data/.*{PARTIAL}", f".*{PARTIAL}"):
+                for path in set(self._folder.glob(pattern)) - kept:
                     path.unlink()
+        for empty in (*folder.glob("*.data"), folder):
+            with suppress(OSError):
+                empty.rmdir()
 
     def _is_there(self, volume: Volume) -> bool:
         return bool(volume.times) and all(
@@ -56,11 +63,15 @@ class Fields:
         for name in {stage.parts[index].body.name for index in meshed}:
             self._volumes[name][-1].times.append(time)
         self._room, self._unlisted = self._room - 1, True
+        if perf_counter() > self._index_due:
+            self.update_index()
 
     def _open_volumes(self, stage: "Stage", done: int, to_come: int, meshed: list[int]) -> None:
         per_point = sum(self._fields.values())
         most_points = max(np.diff(stage.deals[index].starts).max() for index in meshed)
-        room = int(np.clip(_FILE_BYTES // (8 * per_point * most_points), 1, to_come))
+        so_far = max((sum(len(v.times) for v in own) for own in self._volumes.values()), default=0)
+        most = min(to_come, max(_FIRST_FRAMES, so_far))
+        room = int(np.clip(_FILE_BYTES // (8 * per_point * most_points), 1, most))
         targets = {}
         for body in filter(lambda body: body.mesh, stage.model.bodies):
             own = [index for index in meshed if stage.parts[index].body is body]
@@ -86,12 +97,16 @@ class Fields:
         """Have the frames on disk. This must come before their stage is taken down."""
         if self._stage:
             self._stage.crew.call("sync_frames")
+            for name in self._volumes:
+                sync_folder(self._folder / f"{name}.data")
 
     def update_index(self) -> None:
+        began = perf_counter()
         for name, volumes in self._volumes.items() if self._unlisted else ():
             if any(volume.times for volume in volumes):
                 write_index(self._folder / f"{name}.vtkhdf", volumes, self._fields)
-        self._unlisted = False
+        self._unlisted, now = False, perf_counter()
+        self._index_due = now + max(_INDEX_SECONDS, 100 * (now - began))
 
     def catalogue(self) -> dict[str, list[dict[str, Any]]]:
         return {name: [asdict(volume) for volume in own] for name, own in self._volumes.items()}

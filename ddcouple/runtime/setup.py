@@ -53,7 +53,10 @@ def set_up(
     stage = Stage(crew, build_model(case, bodies, labels, log.warn), log.warn)
     warn_of_unmet_wishes(stage.parts, planned_ranks or crew.size, log.warn)
     clock = _continued(case, stage, saved, log) if saved else _new_clock(case, stage, log)
-    stage.choose_steps(clock.window, clock.last - clock.first, like.substeps if like else None)
+    # A stage is planned for its lifetime, alike in a restart and in an unbroken run.
+    changes = [body.spec.adapt.every for body in base if body.spec.adapt]
+    lifetime = min(changes, default=clock.last - clock.first)
+    stage.choose_steps(clock.window, lifetime, like.substeps if like else None)
     return Setup(stage, clock, base, prints)
 
 
@@ -62,7 +65,7 @@ def _new_clock(
 ) -> Clock:
     asked = case.time.window
     window = stage.automatic_window() if isinstance(asked, str) else asked
-    clock = clock_for(window, case.time.end, origin, first)
+    clock = replace(clock_for(window, case.time.end, origin, first), asked=asked)
     if not isinstance(asked, str) and abs(clock.window - asked) > 2e-9 * asked:
         log.note(
             f"the window shrinks from {asked:g} to {clock.window:.9g}, "
@@ -73,17 +76,17 @@ def _new_clock(
 
 def _continued(case: Case, stage: Stage, saved: Checkpoint, log: Log) -> Clock:
     record = saved.record["clock"]
-    old = Clock(Fraction(record["origin"]), Fraction(record["length"]), record["first"], 0)
+    origin, length = Fraction(record["origin"]), Fraction(record["length"])
+    old = Clock(origin, length, record["first"], 0, record["asked"])
     now, same = old.instant(saved.windows), old.until(case.time.end)
     if same and same.last == saved.windows:
         return same
     if exact(case.time.end) < now:
         message = f"is {case.time.end:g}, but the checkpoint is already at t = {saved.time:.9g}"
         raise case.error("time.end", message)
-    if same and case.time.window == record["asked"]:
+    if same and case.time.window == old.asked:
         return same
-    clock = _new_clock(case, stage, log, now, saved.windows)
-    return replace(old, last=clock.last) if clock.length == old.length else clock
+    return _new_clock(case, stage, log, now, saved.windows)
 
 
 def resume(stage: Stage, saved: Checkpoint) -> None:

@@ -13,7 +13,7 @@ from ddcouple.case.record import ELASTODYNAMICS
 from ddcouple.errors import Error
 from ddcouple.output import folder as names
 from ddcouple.output.checkpoint import Checkpoint, write_checkpoint
-from ddcouple.output.files import replace_file
+from ddcouple.output.files import replace_file, writing
 from ddcouple.output.history import History, bytes_up_to, read_history
 from ddcouple.runtime.fields import Fields
 from ddcouple.runtime.ledger import Ledger
@@ -54,8 +54,8 @@ class Memory:
 
 
 class Folder(Memory):
-    def __init__(self, path: Path, setup: Setup, log: Log) -> None:
-        self._path, self._setup, self._log = path, setup, log
+    def __init__(self, path: Path, setup: Setup, log: Log, restart: bool) -> None:
+        self._path, self._setup, self._log, self._restart = path, setup, log, restart
         self._case, self._clock = setup.stage.model.case, setup.clock
         every = self._case.output.fields_every
         self._frame_every = max(1, round(self._clock.last / _FRAMES)) if every is None else every
@@ -65,17 +65,22 @@ class Folder(Memory):
     def open(self, ledger: Ledger, saved: Checkpoint | None) -> None:
         """Set-up has succeeded, so earlier results may now give way."""
         path, keep, catalogue = self._path / names.HISTORY, 0, {}
+        # The checkpoint goes first, so that it never outlasts its rows and frames.
+        stale = [] if self._restart else [names.CHECKPOINT]
+        names.remove(self._path, *stale, names.REPORT, names.SUMMARY)
         if saved:
             keep = bytes_up_to(path, ledger.row, saved.record["history_bytes"])
             catalogue, self.checkpoint_windows = saved.record["fields"], saved.windows
             if not keep and path.exists():
-                aside = path.rename(path.with_name(f"history-before-{saved.windows}.csv"))
+                with writing(path):
+                    aside = path.rename(path.with_name(f"history-before-{saved.windows}.csv"))
                 self._log.warn(f"{path} does not reach the checkpoint, and is now {aside.name}")
         else:
-            names.clear(self._path)
-            self._write_checkpoint(0, {})
+            names.remove(self._path, names.HISTORY)
         structural = self._case.physics == ELASTODYNAMICS
         self._fields = Fields(self._path / names.FIELDS, structural, catalogue)
+        if not saved:
+            self._write_checkpoint(0, {})
         self._history = History(path, ledger.columns, keep)
         if saved and not keep:
             self._history.add(ledger.row)
@@ -109,7 +114,7 @@ class Folder(Memory):
                 "origin": str(clock.origin),
                 "length": str(clock.length),
                 "first": clock.first,
-                "asked": self._case.time.window,
+                "asked": clock.asked,
             },
             "substeps": stage.substeps,
             "ledger": ledger.state(),

@@ -1,0 +1,94 @@
+"""Accidents for a run to have. Each takes this process's rank, then the rank it should strike."""
+
+import errno
+import os
+import resource
+import signal
+from contextlib import contextmanager
+from unittest.mock import patch
+
+
+@contextmanager
+def _in_a_window(struck, time, action):
+    from ddcouple.integrators.structure import Structure
+
+    correct = Structure.correct
+
+    def replacement(self, start, *rest):
+        if struck and start == time:
+            action()
+        return correct(self, start, *rest)
+
+    with patch.object(Structure, "correct", replacement):
+        yield
+
+
+def exception(rank, victim, time):
+    return _in_a_window(rank == victim, time, lambda: 1 / 0)
+
+
+@contextmanager
+def signalled(rank, victim, time, name):
+    def send():
+        os.kill(os.getpid(), getattr(signal, name))
+
+    with _in_a_window(rank == victim, time, send):
+        yield
+
+
+@contextmanager
+def quota(rank, victim, time, size):
+    """From this time on, the system lets the rank write only the first bytes of any file."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def impose():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+
+    with _in_a_window(rank == victim, time, impose):
+        yield
+    resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def _at_a_call(struck, time, function, name, action):
+    """From this time on, `action` stands in for `os.function` on files with `name` in theirs."""
+    original, opener, names, armed = getattr(os, function), os.open, {}, []
+
+    def opening(path, *rest, **more):
+        descriptor = opener(path, *rest, **more)
+        names[descriptor] = path
+        return descriptor
+
+    def replacement(file, *rest):
+        if armed and name in os.path.basename(str(names.get(file, file))):
+            return action(original, file, *rest)
+        return original(file, *rest)
+
+    with (
+        patch.object(os, "open", opening),
+        patch.object(os, function, replacement),
+        _in_a_window(struck, time, lambda: armed.append(True)),
+    ):
+        yield
+
+
+def _half(original, file, *rest):
+    if len(rest) == 2:  # a write
+        data = bytes(rest[0])
+        original(file, data[: len(data) // 2], rest[1])
+
+
+def full_disk(rank, victim, time, function, name):
+    def refuse(*call):
+        _half(*call)
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    return _at_a_call(rank == victim, time, function, name, refuse)
+
+
+def killed(rank, victim, time, function, name):
+    def die(*call):
+        _half(*call)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    return _at_a_call(rank == victim, time, function, name, die)
