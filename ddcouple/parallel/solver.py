@@ -154,6 +154,7 @@ class Solver:
             block.assemble()
         if space.size:
             blocks[0].getDenseArray()[:] = rhs.T
+        self.ksp.getPC().setUp()  # after an update, the factor is still the old one
         factor = self.ksp.getPC().getFactorMatrix()
         factor.matSolve(*blocks)
         factor.destroy()
