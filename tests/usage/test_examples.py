@@ -1,0 +1,178 @@
+"""Each packaged case, against an answer that does not come from the coupled run."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.integrate import solve_ivp
+from scipy.interpolate import RegularGridInterpolator
+from scipy.signal import lsim
+from scipy.sparse.linalg import expm_multiply
+
+from ddcouple import examples
+from ddcouple.case import load_case
+from ddcouple.cli.main import main
+from ddcouple.output.history import read_history
+from running import command, difference, run
+
+
+def example(name):
+    result = run(examples.case_file(name))
+    assert result.summary["status"] == "finished"
+    assert result.summary["warnings"] == []
+    return result
+
+
+def chain(springs):
+    """The stiffness matrix of springs in a row."""
+    stretch = np.diff(np.eye(len(springs) + 1), axis=0)
+    return stretch.T @ np.diag(springs) @ stretch
+
+
+def test_the_demonstration_needs_no_arguments_and_agrees_with_the_unsplit_gear(tmp_path):
+    done = command(ranks=3, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    out = tmp_path / "demo.out"
+    parts = json.loads((out / "summary.json").read_text())["subdomains"]
+    assert len({own["substeps"] for own in parts.values()}) == 3
+    assert (out / "report.html").read_text("utf-8").count("data:image/png") == 7
+
+    whole = {"subdomain.hub": None, "subdomain.tooth": None, "subdomain.wheel.region": None}
+    case = load_case(examples.case_file("demo")).with_values(whole | {"time.end": 4e-5})
+    unsplit, split = run(case).history, read_history(out / "history.csv")
+    for column in ("tip.displacement.x", "shaft.impulse.y", "energy.strain"):
+        assert difference(split[column][: len(unsplit["time"])], unsplit[column]) < 0.002
+
+
+def test_split_oscillator_follows_the_closed_form():
+    history, w = example("split-oscillator").history, 500**0.5
+    exact = 0.1 * np.cos(w * history["time"]) + np.sin(w * history["time"]) / w
+    assert abs(history["heavy.displacement"] - exact).max() < 2e-5
+
+
+def test_earthquake_agrees_with_one_system_integrated_exactly():
+    history, layers = example("earthquake").history, 60
+    soil, layer_mass = np.full(layers, 1800 * 250**2 * 400 * layers / 30), 1800 * 400 * 30 / layers
+    masses = np.array([*[layer_mass] * (layers - 1), layer_mass / 2 + 4e5, 2e5, 2e5, 2e5])
+    stiffness = chain([*soil, *[3e8] * 3])[1:, 1:] / masses[:, None]
+    damping = chain([*0.005 * soil, *[8e5] * 3])[1:, 1:] / masses[:, None]
+    size, record = len(masses), examples.case_file("earthquake").with_suffix(".csv")
+    ground = np.interp(history["time"], *np.loadtxt(record, delimiter=",", skiprows=2).T)
+    # In the motion relative to the bedrock; the outputs are the roof's drift and acceleration.
+    system = np.block([[np.zeros((size, size)), np.eye(size)], [-stiffness, -damping]])
+    outputs = np.array([np.eye(2 * size)[size - 1], system[-1]])
+    shaking = np.repeat([0, -9.81], size)[:, None]
+    drift, roof = lsim((system, shaking, outputs, np.zeros((2, 1))), ground, history["time"])[1].T
+    relative = history["roof.displacement"] - history["bedrock.displacement.x"]
+    assert difference(relative, drift) < 0.01
+    assert difference(history["roof.acceleration"], roof) < 0.01
+
+
+def test_shock_mount_agrees_with_a_mass_on_a_nonlinear_dashpot():
+    history, block, pad = example("shock-mount").history, 7.85, 0.44
+
+    def rates(t, state):  # the pad is strained evenly, which gives its share of the mass
+        table, (strain, rate) = 30 * 9.81 * np.sin(np.pi * t / 0.011) * (t < 0.011), state / 0.04
+        force = 0.01 * (1e6 * strain + 800 * rate + 40 * rate * abs(rate))
+        return state[1], -(force + (block + pad / 2) * table) / (block + pad / 3)
+
+    exact = solve_ivp(rates, (0, 0.04), [0, 0], t_eval=history["time"], rtol=1e-9, atol=1e-12).y[0]
+    squeeze = history["block.displacement.x"] - history["table.displacement.x"]
+    assert difference(squeeze, exact) < 0.02
+
+
+def air_and_sea_by_finite_volumes(times, cells=40):
+    """Central fluxes on square cells; the surface is a resistance between two rows of them."""
+    h = 1 / cells
+    x, y = h * (np.arange(2 * cells) + 0.5), h * (np.arange(-cells // 2, cells) + 0.5)
+    xs, ys = (each.ravel() for each in np.meshgrid(x, y, indexing="ij"))
+    number, air = np.arange(len(xs)).reshape(len(x), len(y)), ys > 0
+    k, outflow = np.where(air, 0.02, 0.04), 0
+    for axis, (a, b) in enumerate([(number[:-1], number[1:]), (number[:, :-1], number[:, 1:])]):
+        a, b, one = a.ravel(), b.ravel(), sp.identity(len(xs), format="csr")
+        px, py = np.pi * (xs[a] + xs[b]) / 2, np.pi * (ys[a] + ys[b]) / 2
+        wind = 0.5 * [np.sin(px) * np.cos(py), -np.cos(px) * np.sin(py)][axis] * (air[a] & air[b])
+        conductance = 1 / (h / 2 / k[a] + h / 2 / k[b] + (air[a] != air[b]) / 0.1)
+        flux = sp.diags(wind / 2 + conductance) @ one[a] + sp.diags(wind / 2 - conductance) @ one[b]
+        outflow = outflow + (one[a] - one[b]).T @ flux / h
+    start = np.where(air, 0, 8 * np.exp(-4 * (xs - 0.8) ** 2))
+    system = -sp.diags(np.where(air, 1, 1 / 4)) @ outflow
+    states = expm_multiply(system, start, 0, times[-1], len(times))
+    return RegularGridInterpolator((x, y), states.T.reshape(len(x), len(y), -1))
+
+
+def test_air_sea_keeps_its_heat_and_agrees_with_finite_volumes():
+    result = example("air-sea")
+    history = result.history
+    assert [own["substeps"] for own in result.summary["subdomains"].values()] == [16, 1]
+    assert difference(history["content"], history["content"][:1]) < 1e-11
+    above_ten = air_and_sea_by_finite_volumes(history["time"])
+    for probe, at in result.summary["probes"].items():
+        assert difference(history[f"{probe}.value"] - 10, above_ten(at)[0]) < 0.005
+
+
+def test_cantilever_follows_the_modes_of_beam_theory():
+    history = example("cantilever-3d").history
+    t, bending, mass = history["time"], 210e9 * 0.06 * 0.08**3 / 12, 7850 * 0.06 * 0.08
+    roots, ramp = np.array([1.875104, 4.694091, 7.854757, 10.995541])[:, None], np.pi / 0.005
+    w = roots**2 * (bending / mass) ** 0.5
+
+    def answer(t):  # to the load (1 - cos(ramp t)) / 2, from rest
+        own = (ramp**2 * np.cos(w * t) - w**2 * np.cos(ramp * t)) / (ramp**2 - w**2)
+        return (1 - own) / 2 * (t > 0)
+
+    exact = (-4000 / (mass * w**2) * (answer(t) + answer(t - 0.005))).sum(axis=0)
+    # Beam theory leaves out shear, and the clamp's hold on the cross-section.
+    assert difference(history["tip.displacement.z"], exact) < 0.01
+
+
+def test_plate_hole_splits_itself_and_settles_at_the_stress_concentration():
+    result = example("plate-hole")
+    assert len(result.summary["subdomains"]) > 1
+    assert result.summary["predicted_gain"] > 3
+    heywood = (2 + 0.9**3) / 0.9  # on the gross section, for a hole a tenth of the width
+    side = abs(result.points["plate"] - [0, 0.01]).sum(axis=1).argmin()
+    assert result.fields["plate"]["stress"][side, 0] == pytest.approx(1e8 * heywood, rel=0.01)
+    assert result.history["ligament.reaction.x"][-1] == pytest.approx(-1e8 * 0.1 * 0.005, rel=0.01)
+
+
+def test_the_examples_are_listed_by_the_command_and_in_the_manual(capsys):
+    assert main(["example"]) == 0
+    listed = capsys.readouterr().out
+    manual = (Path(__file__).parents[2] / "docs" / "examples.md").read_text("utf-8")
+    assert 6 <= len(examples.names()) <= 8
+    for name in examples.names():
+        assert examples.title(name) in listed
+        assert f"| `{name}` |" in manual
+
+
+@pytest.mark.parametrize("name", examples.names())
+def test_a_copied_example_is_whole(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["example", name]) == 0
+    assert main(["example", name]) == 0  # the same files again do no harm
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        path.name: path.read_bytes() for path in examples.files(name)
+    }
+    assert Path(capsys.readouterr().out.split()[-1]).is_file()
+
+
+def test_a_copied_example_runs_by_the_command_that_is_shown(tmp_path):
+    shown = command("example", "air-sea", cwd=tmp_path).stdout.split("To run it: ddcouple ")[1]
+    assert command(*shown.split(), cwd=tmp_path).returncode == 0
+    assert (tmp_path / "air-sea.out" / "report.html").is_file()
+
+
+def test_a_changed_copy_is_not_replaced(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("demo.toml").write_text("mine")
+    assert main(["example", "demo"]) == 2
+    assert "demo.toml is here already" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_unknown_example_is_answered_with_the_nearest(capsys):
+    assert main(["example", "airsea"]) == 2
+    assert "did you mean 'air-sea'" in capsys.readouterr().err
