@@ -92,7 +92,7 @@ def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
         except Exception as cause:
             error = _placed(explained(cause), setup.clock.time(recorder.done))
             recorder.fail(error)
-            raise error from cause
+            raise error from (cause.__cause__ if error is cause else cause)
         finally:
             store.close()
         if out and case.output.report and summary["status"] == "finished":  # a stop is in haste
