@@ -88,20 +88,34 @@ def _petsc_arguments() -> list[str]:
     return arguments
 
 
-@cache
-def load_libraries() -> tuple[Any, Any]:
-    """Start MPI and PETSc, and return mpi4py's `MPI` and petsc4py's `PETSc`."""
-    _find_debian_petsc()
+@contextmanager
+def _advice_if_missing() -> Iterator[None]:
     try:
-        with _quick_start():
-            from mpi4py import MPI  # first, so that mpi4py starts and ends MPI
-
-        import petsc4py  # isort: skip
-
-        petsc4py.init(_petsc_arguments())
-        from petsc4py import PETSc
+        yield
     except (ImportError, ValueError, RuntimeError) as cause:
         raise RunError(_NO_PETSC.format(cause=str(cause).strip().splitlines()[0])) from None
+
+
+def load_mpi() -> Any:
+    """Start MPI, and return mpi4py's `MPI`."""
+    with _advice_if_missing(), _quick_start():
+        from mpi4py import MPI
+    return MPI
+
+
+@cache
+def load_libraries(alone: bool = False) -> tuple[Any, Any]:
+    """Start MPI and PETSc, and return mpi4py's `MPI` and petsc4py's `PETSc`.
+
+    PETSc's start waits for every rank of the world, unless each starts it `alone`.
+    """
+    _find_debian_petsc()
+    MPI = load_mpi()  # first, so that mpi4py starts and ends MPI
+    with _advice_if_missing():
+        import petsc4py
+
+        petsc4py.init(_petsc_arguments(), comm=MPI.COMM_SELF if alone else None)
+        from petsc4py import PETSc
     if PETSc.ScalarType.__name__ != "float64":
         raise RunError(_NO_PETSC.format(cause="this PETSc is not real and in double precision"))
     _check_launcher(MPI.COMM_WORLD.size)
