@@ -1,32 +1,39 @@
 """Running a case from Python."""
 
+import hashlib
+import numbers
+import os
+import sys
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from os import PathLike
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ddcouple.arrays import Floats
 from ddcouple.case import Case, load_case, make_case
 from ddcouple.errors import InputError
+from ddcouple.parallel.environment import load_libraries, load_mpi
 from ddcouple.runtime.log import Log
 
 if TYPE_CHECKING:
     from ddcouple.parallel.crew import Crew
+    from ddcouple.simulation import Options, Outcome
+
+_VECTORS = ("displacement", "velocity")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Result:
     """What a run gave; the same on every rank."""
 
-    history: dict[str, Floats] = field(repr=False)
+    history: dict[str, Floats]
     """The columns of history.csv, by name."""
-    fields: dict[str, dict[str, Floats]] = field(repr=False)
+    fields: dict[str, dict[str, Floats]]
     """Each subdomain's fields at the end, with a row for each of its nodes or unknowns."""
-    points: dict[str, Floats] = field(repr=False)
+    points: dict[str, Floats]
     """The nodes of each subdomain that has a mesh."""
-    summary: dict[str, Any] = field(repr=False)
+    summary: dict[str, Any]
     """The contents of summary.json."""
 
     def __repr__(self) -> str:
@@ -37,9 +44,9 @@ class Result:
 
 
 def run(
-    case: Case | Mapping[str, Any] | str | PathLike[str],
+    case: Case | Mapping[str, Any] | str | os.PathLike[str],
     *,
-    out: str | PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
     comm: Any = None,
     restart: bool = False,
     overwrite: bool = False,
@@ -50,24 +57,81 @@ def run(
     Every rank of `comm` (by default all ranks) calls this with the same arguments. Files are
     written only if there is an `out` folder. Raises `InputError` or `RunError` on every rank.
     """
+    comm = _started_on(comm)
     from ddcouple.simulation import Options, lead_ranks, simulate
 
-    if out is None and (restart or wall_time is not None):
-        raise InputError("`restart` and `wall_time` need the folder `out`, for the checkpoint")
-    if not isinstance(case, Case | str | PathLike):
-        case = make_case(case)
-    options, log = Options(None if out is None else Path(out), restart, overwrite, wall_time), Log()
+    options = Options(None if out is None else Path(out), restart, overwrite, wall_time)
+    own, log = _agreed(comm, case, options), Log()
 
     def lead(crew: "Crew") -> Result:
-        outcome = simulate(crew, case if isinstance(case, Case) else load_case(case), options, log)
-        points = {body.name: body.points for body in outcome.stage.model.bodies if body.mesh}
-        return Result(outcome.history(), outcome.stage.fields(), points, outcome.summary)
+        loaded = own if isinstance(own, Case) else load_case(own)
+        return _result(simulate(crew, loaded, options, log))
 
-    shared: list[object] = []
-    if isinstance(case, Case):
-        solvers = [each.solver for each in case.subdomain.values() if each.solver is not None]
-        shared = [*case.expressions(), *solvers]
+    shared = [*own.expressions(), *_solvers(own)] if isinstance(own, Case) else []
     result = lead_ranks(lead, comm, shared)
     for text in log.warnings:
         warnings.warn(text, stacklevel=2)
     return result
+
+
+def _started_on(comm: Any) -> Any:
+    """The mpi4py communicator, with PETSc started in a way that waits for no rank outside it."""
+    mpi = load_mpi()
+    if comm is None:
+        comm = mpi.COMM_WORLD
+    elif hasattr(comm, "tompi4py"):
+        comm = comm.tompi4py()
+    if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        raise InputError("`comm` must be a communicator of mpi4py or petsc4py that holds this rank")
+    started = comm.allreduce("petsc4py.PETSc" in sys.modules, mpi.LOR)
+    load_libraries(alone=started or comm.size < mpi.COMM_WORLD.size)
+    return comm
+
+
+def _agreed(comm: Any, case: Any, options: "Options") -> Case | str:
+    """The case or its file's name. A mistake on one rank is raised on all, so that none waits."""
+    outcome: InputError | bytes
+    try:
+        case = _checked(case, options)
+        text = case.text() if isinstance(case, Case) else case
+        outcome = hashlib.sha256(ascii((text, options)).encode()).digest()
+    except InputError as error:
+        outcome = error
+    outcomes = comm.allgather(outcome)
+    for each in (outcome, *outcomes):
+        if isinstance(each, InputError):
+            raise each
+    if others := [rank for rank, each in enumerate(outcomes) if each != outcomes[0]]:
+        raise InputError(
+            f"ranks 0 and {others[0]} were given different cases or arguments; "
+            "to run several cases side by side, give each its own `comm`"
+        )
+    return case
+
+
+def _checked(case: Any, options: "Options") -> Case | str:
+    seconds = options.wall_time
+    if options.out is None and (options.restart or seconds is not None):
+        raise InputError("`restart` and `wall_time` need the folder `out`, for the checkpoint")
+    if seconds is not None and not (isinstance(seconds, numbers.Real) and seconds > 0):
+        raise InputError(f"`wall_time` must be a number of seconds above 0, not {seconds!r}")
+    if isinstance(case, str | os.PathLike):
+        return os.fspath(case)  # only rank 0 reads it
+    case = case if isinstance(case, Case) else make_case(case)
+    solvers = _solvers(case)
+    if len(set(map(id, solvers))) < len(solvers):
+        raise case.error("subdomain", "two subdomains have the same solver object; make one each")
+    return case
+
+
+def _solvers(case: Case) -> list[object]:
+    return [each.solver for each in case.subdomain.values() if each.solver is not None]
+
+
+def _result(outcome: "Outcome") -> Result:
+    fields = outcome.stage.fields()
+    points = {body.name: body.points for body in outcome.stage.model.bodies if body.mesh}
+    for name, nodes in points.items():
+        for vector in fields[name].keys() & _VECTORS:  # which the files pad to three components
+            fields[name][vector] = fields[name][vector][:, : nodes.shape[1]].copy()
+    return Result(outcome.history(), fields, points, outcome.summary)
