@@ -91,11 +91,16 @@ class Crew:
         failed = isinstance(outcome, BaseException)
         told = explained(outcome) if failed else outcome
         if not self.settle():
-            print(f"ddcouple: {told}", file=sys.stderr, flush=True)
-            self._comm.Abort(told.status if failed else 1)
+            self._abort(told if failed else RunError("some ranks do not answer"))
         for rank in range(1, self.size):
             self._post.send(("leave", told), rank)
         return outcome
+
+    def _abort(self, error: Error) -> None:
+        try:
+            print(f"ddcouple: {error}", file=sys.stderr, flush=True)
+        finally:
+            self._comm.Abort(error.status)
 
     def settle(self) -> bool:
         """Take in all answers that are owed. False if some rank is caught and cannot give one."""
@@ -204,6 +209,12 @@ class Crew:
         self._deadline = min(self._deadline, time.monotonic() + _GRACE_SECONDS)
 
     def _serve(self) -> Any:
+        try:
+            return self._take_orders()
+        except BaseException as error:  # outside any order, so rank 0 would wait for ever
+            return self._abort(RunError(f"rank {self._comm.rank}: {explained(error)}"))
+
+    def _take_orders(self) -> Any:
         while True:
             message, sender = self._post.receive(ANYONE)
             if isinstance(message, np.ndarray):

@@ -7,7 +7,8 @@ _received: list[int] = []
 
 
 def listen() -> None:
-    """Take SIGTERM, SIGUSR1 and a first Ctrl-C as that request."""
+    """From now on, take SIGTERM, SIGUSR1 and a first Ctrl-C as that request."""
+    _received.clear()
 
     def note(number: int, _: Any) -> None:
         _received.append(number)

@@ -145,6 +145,8 @@ class Folder(Memory):
 
     def salvage(self) -> None:
         """Save what can be saved without the other ranks. The last checkpoint stays as it is."""
+        with suppress(Error):  # it says "running", and a full disk needs its room for the next
+            names.remove(self._path, names.SUMMARY)
         for action in (self._history.flush, self._fields.update_index) if self._history else ():
             with suppress(Error):
                 action()

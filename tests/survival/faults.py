@@ -4,7 +4,7 @@ import errno
 import os
 import resource
 import signal
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from unittest.mock import patch
 
 
@@ -20,6 +20,32 @@ def _in_a_window(struck, time, action):
         return correct(self, start, *rest)
 
     with patch.object(Structure, "correct", replacement):
+        yield
+
+
+@contextmanager
+def _from_a_window(struck, time, action):
+    """Also on an interface process, which crosses no window of its own."""
+    from ddcouple.runtime.stage import Stage
+
+    advance = Stage.advance
+
+    def replacement(self, span, *rest):
+        if struck and span[0] == time:
+            action()
+        return advance(self, span, *rest)
+
+    with patch.object(Stage, "advance", replacement), _in_a_window(struck, time, action):
+        yield
+
+
+@contextmanager
+def no_memory_for_mail(rank, victim):
+    from ddcouple.parallel.post import Post
+
+    with (
+        patch.object(Post, "receive", side_effect=MemoryError) if rank == victim else nullcontext()
+    ):
         yield
 
 
@@ -44,7 +70,7 @@ def quota(rank, victim, time, size):
     def impose():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
 
-    with _in_a_window(rank == victim, time, impose):
+    with _from_a_window(rank == victim, time, impose):
         yield
     resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
@@ -67,7 +93,7 @@ def _at_a_call(struck, time, function, name, action):
     with (
         patch.object(os, "open", opening),
         patch.object(os, function, replacement),
-        _in_a_window(struck, time, lambda: armed.append(True)),
+        _from_a_window(struck, time, lambda: armed.append(True)),
     ):
         yield
 
