@@ -57,6 +57,11 @@ class Scheme:
         return 2 * np.sqrt((2 * i + 1) * (2 * k + 1)) * ((i > k) & ((i + k) % 2 == 1))
 
     @cached_property
+    def ends(self) -> Floats:
+        """[i] = (-l_i(0), l_i(1))."""
+        return legendre(np.array([0.0, 1.0]), self.tests).T * [-1, 1]
+
+    @cached_property
     def _conditions(self) -> Floats:
         """The definition of z and the side conditions, as rows on (c, U^n)."""
         increments = np.column_stack([-self.slopes, legendre(1.0, self.tests)])
@@ -116,6 +121,19 @@ class Scheme:
         Holding the polynomial of a multistep or explicit scheme to a constraint is unstable.
         """
         return self.trapezoid or self.history > 1 or self.conditional
+
+    @cached_property
+    def highest_bonded(self) -> int:
+        """The highest degree of a bond under which the scheme is known to converge."""
+        q = self.degree
+        if self.bonded_by_side_values:
+            return 0
+        for theta, highest in (([1], q + 1), ([0, 1], q), ([], q)):  # dg, cg, gauss
+            if len(theta) == len(self.theta):
+                named = _through_side_values(q, theta).from_increments
+                if np.allclose(named, self.from_increments, rtol=0, atol=1e-9):
+                    return highest
+        return 0
 
     def largest_step(self, spectrum: Floats) -> float:
         """The step up to which all these eigenvalues of M^-1 A stay in the region of stability."""

@@ -19,7 +19,6 @@ from ddcouple.integrators.stages import Stages
 from ddcouple.integrators.time_rules import (
     Rule,
     instants,
-    legendre,
     step_moments,
     trapezoids,
     window_overlaps,
@@ -190,9 +189,9 @@ class Transport(MatrixSubdomain):
     def _held_increments(scheme: Scheme, data: _Data, j: int) -> Floats:
         """z of the held values: it has their side values and lowest moments, so keeps the order."""
         assert data.values is not None and data.moments is not None
-        ends = legendre(np.array([0.0, 1.0]), scheme.tests).T * [-1, 1]
         lowest = scheme.tests - 1
-        return ends @ data.values[j : j + 2] - scheme.slopes[:, :lowest] @ data.moments[j, :lowest]
+        inner = scheme.slopes[:, :lowest] @ data.moments[j, :lowest]
+        return scheme.ends @ data.values[j : j + 2] - inner
 
     def _add_inflow(self, scheme: Scheme, z: Floats, balance: Floats, spare: Floats) -> None:
         """What enters at the held unknowns is the residual of their rows, tested with 1."""

@@ -126,7 +126,13 @@ class MatrixFree:
 
     def _apply(self, x: Floats) -> Floats:
         laws = self._laws
-        return laws.own * x - laws.mixing @ (laws.gather @ self._sides.respond(laws.scatter @ x))
+        image = laws.own * x - laws.mixing @ (laws.gather @ self._sides.respond(laws.scatter @ x))
+        self._refuse_if_lost(x, image)
+        return image
+
+    def _refuse_if_lost(self, x: Floats, image: Floats) -> None:
+        if np.linalg.norm(x / self._weights) * _SINGULAR > np.linalg.norm(image * self._weights):
+            raise singular()
 
     def _precondition(self, residual: Floats) -> Floats:
         laws, x = self._laws, self._lumped(residual)
@@ -144,8 +150,7 @@ class MatrixFree:
             guess = np.linalg.lstsq(images, rhs * self._weights, rcond=1e-7)[0] @ self._solutions
         x, count = gmres(self._apply, self._precondition, rhs, guess, _TOLERANCE, "interface_")
         self.iterations += count
-        if not np.linalg.norm(x / self._weights) * _SINGULAR < np.linalg.norm(rhs * self._weights):
-            raise singular()
+        self._refuse_if_lost(x, rhs)
         if self._remembers:
             self._solutions = np.vstack([self._solutions[1 - _REMEMBERED :], x])
             self._images = np.vstack([self._images[1 - _REMEMBERED :], rhs])

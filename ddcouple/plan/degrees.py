@@ -33,17 +33,18 @@ def moments_per_step(body: Body) -> int:
     return min(scheme.tests, scheme.degree + 1) if isinstance(scheme, DgScheme) else 1
 
 
-def _highest_bonded(body: Body) -> tuple[int, str]:
-    """The highest degree with which the body can be bonded, and why no higher."""
-    scheme, substeps = body.scheme, body.spec.substeps
+def _bonded_limits(body: Body, automatic_substeps: int | None) -> list[tuple[int, str]]:
+    """Degrees beyond which the body cannot be bonded, and why."""
+    scheme, limits = body.scheme, []
     if body.spec.solver is not None:
-        return 10**6, ""
-    if isinstance(scheme, DgScheme) and scheme.bonded_by_side_values:
-        return 0, f"{body.spec.integrator.name!r} in {body.name!r} does not converge with it"
-    if substeps == "auto":
-        return 10**6, ""
-    reason = f"{body.name!r} has only {substeps} substep{'s' * (substeps != 1)}"
-    return int(substeps) * moments_per_step(body) - 1, reason
+        return []
+    if isinstance(scheme, DgScheme):
+        reason = f"{body.spec.integrator.name!r} in {body.name!r} does not converge well with it"
+        limits.append((scheme.highest_bonded, reason))
+    if count := automatic_substeps if body.spec.substeps == "auto" else int(body.spec.substeps):
+        reason = f"{body.name!r} has only {count} substep{'s' * (count != 1)}"
+        limits.append((count * moments_per_step(body) - 1, reason))
+    return limits
 
 
 def bonded_degree(case: Case, sides: list[Body]) -> int:
@@ -53,12 +54,12 @@ def bonded_degree(case: Case, sides: list[Body]) -> int:
             message = 'is always 1 for Prakash-Hjelmstad; to choose it, set method = "galerkin"'
             raise case.error("coupling.degree", message)
         return 0  # the unknown is the multiplier at the window's end
-    if not sides:
-        return 0
-    highest, reason = min(map(_highest_bonded, sides))
     if degree is None:
-        order = min(map(_order, sides))
-        return min(highest, 0 if order <= 2 else min(moments_per_step(body) for body in sides))
+        if min(map(_order, sides), default=0) <= 2:
+            return 0
+        return min((limit for body in sides for limit, _ in _bonded_limits(body, 1)), default=0)
+    limits = [limit for body in sides for limit in _bonded_limits(body, None)]
+    highest, reason = min(limits, default=(degree, ""))
     if degree > highest:
         raise case.error(
             "coupling.degree",

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from lumped_bodies import case_of, exact, probed, random_bodies
+from running import assert_same_history, difference, orders, run, run_on
+
+from ddcouple import InputError
+
+AVERAGE, CENTRAL = "average-acceleration", "central-difference"
+
+
+def plate(integrators, substeps, windows, degree=0, window=0.1):
+    """Two unlike meshes, swinging from an initial velocity with no load."""
+    start = {"velocity": ["x^2 * y", "sin(x) * x"]}
+    boxes = [([[0, 0], [1, 1]], [4, 4]), ([[1, 0], [2, 1]], [5, 6])]
+    return {
+        "physics": "elastodynamics",
+        "time": {"end": windows * window, "window": window},
+        "coupling": {"method": "galerkin", "degree": degree},
+        "material": {"m": {"young": 1, "poisson": 0.3, "density": 1}},
+        "subdomain": {
+            name: {
+                "mesh": {"box": box, "cells": cells},
+                "material": "m",
+                "integrator": integrator,
+                "substeps": count,
+                "initial": start,
+            }
+            for name, (box, cells), integrator, count in zip(
+                "ab", boxes, integrators, substeps, strict=True
+            )
+        },
+        "boundary": [{"on": "xmin", "displacement": [0, 0]}],
+        "probe": [{"name": "tip", "at": [2, 1]}],
+    }
+
+
+@pytest.mark.parametrize(("substeps", "degree"), [((1, 7), 0), ((5, 3), 0), ((5, 3), 2)])
+def test_average_acceleration_keeps_the_energy_and_the_gap_closed(substeps, degree):
+    history = run(plate([AVERAGE] * 2, substeps, 1000, degree)).history
+    energy = history["energy.kinetic"] + history["energy.strain"]
+    assert difference(energy, energy[0]) < 1e-9
+    assert history["interface.gap"].max() < 1e-11 * abs(history["tip.displacement.y"]).max()
+
+
+@pytest.mark.parametrize(
+    ("integrators", "substeps", "degree"),
+    [
+        ((AVERAGE, CENTRAL), (1, 7), 0),
+        ((CENTRAL, CENTRAL), (5, 3), 0),
+        (("linear-acceleration", CENTRAL), (5, 3), 1),
+    ],
+)
+def test_explicit_sides_keep_the_modified_energy(integrators, substeps, degree):
+    history = run(plate(integrators, substeps, 1000, degree)).history
+    assert difference(history["energy.modified"], history["energy.modified"][0]) < 1e-9
+    physical = history["energy.kinetic"] + history["energy.strain"]
+    assert 1e-9 < difference(physical, physical[0]) < 0.02
+
+
+def test_the_modified_energy_is_the_one_of_the_manual():
+    bodies = random_bodies(0, [(0.0, 0.5, 5), (1 / 6, 0.5, 3)], damping=0, force=0)
+    history = run(case_of(bodies, 40, 0.2, method="galerkin")).history
+    u, v = (np.hsplit(probed(history, name), [3]) for name in ("displacement", "velocity"))
+    energy = 0
+    for body, own_u, own_v in zip(bodies, u, v, strict=True):
+        force, h = own_u @ body.stiffness, 0.2 / body.substeps
+        energy += (own_v @ body.mass * own_v + force * own_u).sum(axis=1) / 2
+        energy += (body.beta - 0.25) * h * h * (force @ np.linalg.inv(body.mass) * force).sum(1) / 2
+    assert difference(energy, energy[0]) < 1e-12
+    assert difference(history["energy.modified"], energy) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("substeps", "degree"), [((7, 1), 0), ((5, 3), 0), ((5, 3), 1), ((5, 3), 2)]
+)
+@pytest.mark.parametrize("beta", [0.0, 0.25])
+def test_order_two(beta, substeps, degree):
+    bodies, drive = (
+        random_bodies(1, [(beta, 0.5, substeps[0]), (0.25, 0.5, substeps[1])]),
+        [0.7, -0.4],
+    )
+    errors = []
+    for window in (0.1, 0.05, 0.025):
+        history = run(case_of(bodies, 1, window, drive, method="galerkin", degree=degree)).history
+        true = exact(bodies, history["time"], drive)
+        errors.append(difference(probed(history, "displacement"), true["displacement"]))
+    assert orders(errors) == pytest.approx(2, abs=0.1)
+
+
+def test_order_two_on_meshes():
+    tips = [
+        run(plate([CENTRAL, AVERAGE], (5, 3), 10 * 2**k, window=0.05 / 2**k)).history[
+            "tip.displacement.y"
+        ][:: 2**k]
+        for k in range(4)
+    ]
+    assert orders(abs(np.diff(tips, axis=0)).max(axis=1))[-1] == pytest.approx(2, abs=0.15)
+
+
+def test_a_degree_that_a_side_cannot_answer_is_refused():
+    with pytest.raises(InputError, match="only 1 substep; degree 0 would do"):
+        run(plate([AVERAGE] * 2, (1, 7), 10, degree=1))
+
+
+def test_ranks_do_not_matter(tmp_path):
+    case = plate([AVERAGE, CENTRAL], (3, 5), 20, degree=1)
+    assert_same_history(run_on(5, case, tmp_path / "out")[0], run(case).history, 1e-9)
+
+
+def test_a_blow_within_a_window_draws_a_warning_that_points_here():
+    case = plate([CENTRAL] * 2, (8, 16), 60, window=1.0) | {"coupling": {}}
+    for own in case["subdomain"].values():
+        del own["initial"]
+    case["boundary"].append({"at": [1.2, 1], "force": [0, "t < 0.2"]})
+    (warning,) = run(case).summary["warnings"]
+    assert "window is too long" in warning and '"galerkin"' in warning
+    case["time"] = {"end": 6, "window": 0.02}
+    assert not run(case).summary["warnings"]
