@@ -1,6 +1,8 @@
-"""What a user's own solver must be able to do, and a check that it does."""
+"""What a user's own solver must be able to do, and careful ways to ask it."""
 
+import numbers
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,22 +42,27 @@ def port_count(solver: Any) -> int:
     size = getattr(solver, "size", None)
     if not isinstance(size, int | np.integer) or size < 1:
         raise InputError(f"the solver's `size` must be its number of ports, not {size!r}")
+    tolerance = getattr(solver, "tolerance", DEFAULT_TOLERANCE)
+    if not (isinstance(tolerance, numbers.Real) and 0 < float(tolerance) < 1):
+        raise InputError(f"the solver's `tolerance` must lie between 0 and 1, not {tolerance!r}")
     return int(size)
 
 
+def _numbers(solver: Solver, method: str) -> Floats:
+    """A copy of what the method gives."""
+    given = getattr(solver, method)()
+    with suppress(TypeError, ValueError):
+        if (values := np.array(given, ndmin=1)).dtype.kind in "biuf":
+            return values.astype(float)
+    raise InputError(f"the solver's {method}() must give an array of floats, not {given!r:.60}")
+
+
 def state_of(solver: Solver) -> Floats:
-    state = solver.save()
-    try:
-        return np.array(state, float, ndmin=1)
-    except (TypeError, ValueError):
-        kind = type(state).__name__
-        raise InputError(
-            f"the solver's save() must give an array of floats, not a {kind}"
-        ) from None
+    return _numbers(solver, "save")
 
 
 def at_ports(solver: Solver, method: str = "trace") -> Floats:
-    values = np.array(getattr(solver, method)(), float, ndmin=1)
+    values = _numbers(solver, method)
     if values.shape != (solver.size,):
         message = f"gives the shape {values.shape}, and its `size` is {solver.size}"
         raise InputError(f"the solver's {method}() {message}")
@@ -65,53 +72,27 @@ def at_ports(solver: Solver, method: str = "trace") -> Floats:
 def slope(
     answer: Callable[[Floats], Floats], direction: Floats, base: Floats, share: float
 ) -> Floats:
-    """The change of `answer` from `base` per unit of load. Units are the user's, so the load is
-    sized by trial to change the answer by about this share."""
-    size, wanted = 1.0, share * abs(base).max()
-    for _ in range(4):
-        change = answer(size * direction) - base
-        found, tried = abs(change).max(), size
-        if found and (not wanted or 0.01 < found / wanted < 100):
-            break
-        size *= wanted / found if found else 1e9
-    return change / tried
+    """The change of `answer` from `base` per unit of load.
 
-
-def check_solver(solver: Solver, window: float, start: float = 0.0) -> None:
-    """Try a solver on one window, and raise an `InputError` that lists what it does wrong.
-
-    The solver is left in the state in which it came.
+    Units are the user's, so the load is sized by trial: to change the answer by this share, or by
+    more if the solver's noise drowns that, as it does where the answer passes through zero.
     """
-    size, first, trace = port_count(solver), state_of(solver), at_ports(solver)
-    if hasattr(solver, "displacement"):
-        at_ports(solver, "displacement")
-    tolerance, problems = getattr(solver, "tolerance", DEFAULT_TOLERANCE), []
 
-    def after(load: Floats, length: float = window) -> Floats:
-        solver.restore(first.copy())
-        solver.advance(start, start + length, lambda _: load)
-        return at_ports(solver)
+    def by(size: float) -> Floats:
+        return (answer(size * direction) - base) / size
 
-    try:
-        free = after(np.zeros(size))
-        if not np.isfinite(free).all():
-            raise InputError("the solver's trace() is not finite after one window")
-        gains = np.array([slope(after, unit, free, 1.0) @ unit for unit in np.eye(size)])
-        if len(deaf := np.flatnonzero(gains == 0)):
-            problems.append(f"the load on port {deaf[0]} does not change its trace")
-        short = after(np.zeros(size), 1e-4 * window)
-        pushes = [slope(lambda f: after(f, 1e-4 * window), e, short, 1.0) @ e for e in np.eye(size)]
-        if min(pushes) < 0:
-            port = np.argmin(pushes)
-            problems.append(f"a positive load on port {port} must raise its trace, and lowers it")
-        solver.restore(first.copy())
-        if not np.array_equal(at_ports(solver), trace):
-            problems.append("restore() does not bring back the trace from the time of save()")
-        if abs(after(np.zeros(size)) - free).max() > tolerance * abs(free).max():
-            problems.append(
-                "the same window gives another trace after restore(): save() omits state"
-            )
-    finally:
-        solver.restore(first.copy())
-    if problems:
-        raise InputError("\n  ".join(["the solver cannot be coupled:", *problems]))
+    for felt in (1.0, 1e9, 1e18):
+        if (first := by(felt)).any():
+            break
+    if not (first.any() and base.any()):
+        return first
+    size = max(share * abs(base).max() / abs(first).max(), 1e-24 * felt)
+    while True:
+        found = by(size)
+        if size >= felt or _agree(found, first) or (found.any() and _agree(found, by(1.7 * size))):
+            return found
+        size *= 1e3
+
+
+def _agree(one: Floats, other: Floats) -> bool:
+    return bool(abs(one - other).max() <= 0.01 * abs(other).max())

@@ -16,6 +16,8 @@ from ddcouple.outside import Solver, at_ports, slope, state_of
 
 _INSTANT = 1e-5  # of a window: short enough that only the inertia answers
 _NUDGE = 1e-3  # of the trace: small against nonlinearity, large against the solver's tolerance
+_PATIENCE = 15  # trials in a window, after which round-off is suspected
+_ROUND_OFF = 1e-13  # of the state
 
 
 class Outside:
@@ -31,6 +33,7 @@ class Outside:
         self._setting, self._structural, self._now = setting, structural, setting.start
         self._saved, self._applied = state_of(solver), np.zeros(ports.count)
         self._load = np.zeros((setting.moments, ports.count))  # of the last trial
+        self._trace, self._trials = np.zeros_like(self._load), 0
         self._travelled = np.zeros(solver.size)
 
     def _outward(self, force: Floats) -> Floats:
@@ -111,8 +114,14 @@ class Outside:
         return self._readings(0.0)
 
     def predict(self, start: float, end: float, load: Floats) -> Floats:
-        self._load = load.copy()
-        return self._trial(lambda: self._cross(start, end, load))
+        self._trials += 1
+        if self._trials > _PATIENCE:
+            # At rest under a preload, the trace is all round-off and no iteration settles on it.
+            change = self.respond((load - self._load)[None])[0]
+            if abs(change).max(initial=0) <= _ROUND_OFF * abs(self._saved).max():
+                return self._trace + change
+        self._load, self._trace = load.copy(), self._trial(lambda: self._cross(start, end, load))
+        return self._trace
 
     def respond(self, loads: Floats) -> Floats:
         return (loads.reshape(len(loads), -1) @ self._tangent.T).reshape(loads.shape)
@@ -133,6 +142,7 @@ class Outside:
             mean = (before + trace[0]) / 2
             taken = (self._applied + load[0]) @ mean[dofs] / 2
         self._travelled += length * mean
+        self._trials = 0
         self._saved, self._applied, self._now = state_of(self._solver), load[0].copy(), end
         return self._readings(length * taken)
 
