@@ -135,10 +135,27 @@ def _contradiction(
         raise case.error(new.key, f"contradicts {old.key} {where}")
 
 
+def _held_twins(joint: Joint, sides: list[tuple[Body, Supports]]) -> Ints:
+    """Held nodes that two unlike meshes have at the same places, as at the contact's corners."""
+    held = []
+    for body, supports in sides:
+        nodes = np.unique(body.skin.block.nodes[joint.covered(body) > 0])
+        held.append(nodes[supports.fixed(body.size).reshape(body.nodes, -1)[nodes].any(axis=1)])
+    if not all(map(len, held)):
+        return np.empty((2, 0), np.int64)
+    from scipy.spatial import KDTree
+
+    (a, _), (b, _) = sides
+    distances, nearest = KDTree(b.points[held[1]]).query(a.points[held[0]])
+    twins = distances <= 1e-9 * np.ptp(a.points, axis=0).max()
+    return np.array([held[0][twins], held[1][nearest[twins]]])
+
+
 def check_across(case: Case, joint: Joint, sides: list[tuple[Body, Supports]], warn: Warn) -> None:
     """Nodes that are bonded, and held on both sides, must be held alike."""
     (a, of_a), (b, of_b) = sides
-    pairs = a.dofs(joint.contact.node_pairs[:, 0]), b.dofs(joint.contact.node_pairs[:, 1])
+    nodes = joint.contact.node_pairs.T if joint.contact.matching else _held_twins(joint, sides)
+    pairs = a.dofs(nodes[0]), b.dofs(nodes[1])
     for old in of_a.entries:
         in_old = positions(a.size, old.hold.dofs)[pairs[0]]
         for new in of_b.entries if (in_old >= 0).any() else ():
