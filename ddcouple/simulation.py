@@ -11,13 +11,13 @@ import numpy as np
 
 from ddcouple.arrays import Floats
 from ddcouple.case import Case
-from ddcouple.errors import Error, InputError
 from ddcouple.output import folder
 from ddcouple.output.checkpoint import read_checkpoint
 from ddcouple.parallel.crew import Crew, explained
 from ddcouple.parallel.space import MPI
 from ddcouple.parallel.space import options as petsc_options
 from ddcouple.runtime import adaptation, stop
+from ddcouple.runtime.blame import keys_for_mistakes, placed
 from ddcouple.runtime.host import Host
 from ddcouple.runtime.log import Log
 from ddcouple.runtime.recorder import Recorder
@@ -72,7 +72,7 @@ def cross_windows(recorder: Recorder, setup: Setup, deadline: float) -> None:
 def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
     began, out = time.perf_counter(), options.out
     claim = folder.claimed(out, options.restart, options.overwrite) if out else nullcontext()
-    with claim, petsc_options(case.petsc):
+    with claim, petsc_options(case.petsc), keys_for_mistakes(case):
         saved = read_checkpoint(out / folder.CHECKPOINT) if out and options.restart else None
         setup = set_up(crew, case, log, saved, options.like)
         if saved and saved.subdomains:
@@ -90,7 +90,7 @@ def simulate(crew: Crew, case: Case, options: Options, log: Log) -> Outcome:
             cross_windows(recorder, setup, began + (options.wall_time or np.inf))
             summary = recorder.finish()
         except Exception as cause:
-            error = _placed(explained(cause), setup.clock.time(recorder.done))
+            error = placed(explained(cause), setup.clock.time(recorder.done))
             recorder.fail(error)
             raise error from (cause.__cause__ if error is cause else cause)
         finally:
@@ -107,10 +107,3 @@ def _write_report(out: Path, log: Log) -> None:
         write_report(out)
     except Exception as error:  # the results stand without it
         log.warn(f"no report was written: {explained(error)}")
-
-
-def _placed(error: Error, now: float) -> Error:
-    """An error of the interface process, with the time. Those of subdomains have theirs."""
-    if isinstance(error, InputError) or str(error).startswith("subdomain "):
-        return error
-    return type(error)(f"the interface process at t = {now:.9g}: {error}")

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ddcouple.errors import InputError
 
@@ -43,10 +45,32 @@ class Problems:
     def raise_any(self) -> None:
         # A value that only uses another broken one has no message of its own.
         lines = [(dotted(key), message) for key, message in dict.fromkeys(self.found) if message]
-        if len(lines) == 1:
-            raise InputError(located(self.source, *lines[0]))
         if self.found:
-            listed = [f"  {key}: {message}" for key, message in lines[:_MOST_SHOWN]]
-            if len(lines) > _MOST_SHOWN:
-                listed.append(f"  and {len(lines) - _MOST_SHOWN} more")
-            raise InputError("\n".join([f"{self.source}: {len(lines)} mistakes", *listed]))
+            raise _together(self.source, [f"{key}: {message}" for key, message in lines])
+
+
+class LateProblems:
+    """The same for the errors of `Case.error`, which come once the meshes are read."""
+
+    def __init__(self, source: str) -> None:
+        self._source, self._lines = source, list[str]()
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._lines.append(str(error).removeprefix(f"{self._source}: "))
+
+    def raise_any(self) -> None:
+        if self._lines:
+            raise _together(self._source, list(dict.fromkeys(self._lines)))
+
+
+def _together(source: str, lines: list[str]) -> InputError:
+    if len(lines) == 1:
+        return InputError(f"{source}: {lines[0]}")
+    listed = lines[:_MOST_SHOWN]
+    if len(lines) > _MOST_SHOWN:
+        listed.append(f"and {len(lines) - _MOST_SHOWN} more")
+    return InputError("\n  ".join([f"{source}: {len(lines)} mistakes", *listed]))

@@ -8,6 +8,7 @@ from ddcouple.cli.wording import plan
 from ddcouple.parallel.crew import Crew
 from ddcouple.parallel.space import options as petsc_options
 from ddcouple.plan.layout import deal_ranks
+from ddcouple.runtime.blame import keys_for_mistakes
 from ddcouple.runtime.setup import set_up
 from ddcouple.runtime.summary import describe
 
@@ -16,7 +17,7 @@ _QUICK_TO_START = 200_000, 2_000  # unknowns and multipliers
 
 def do(crew: Crew, arguments: Namespace) -> int:
     case, ranks = load_case(arguments.case, arguments.set), arguments.ranks or crew.size
-    with Console() as console, petsc_options(case.petsc):
+    with Console() as console, petsc_options(case.petsc), keys_for_mistakes(case):
         setup = set_up(crew, case, console, planned_ranks=ranks)
         stage = setup.stage
         stage.sharpen_limits()

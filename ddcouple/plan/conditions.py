@@ -6,8 +6,9 @@ import numpy as np
 
 from ddcouple.arrays import Ints
 from ddcouple.case import Boundary, Case, Expression
+from ddcouple.case.problems import LateProblems
 from ddcouple.fem.assembly import to_component
-from ddcouple.integrators.forcing import Load, finite
+from ddcouple.integrators.forcing import Load
 from ddcouple.mesh.samples import Samples
 from ddcouple.plan.bodies import Body, Warn, needs_entries
 from ddcouple.plan.selection import Patch, Selection, Selector, at_nodes
@@ -39,25 +40,39 @@ def apply_boundaries(
     case: Case, bodies: list[Body], selector: Selector, warn: Warn
 ) -> dict[str, Conditions]:
     conditions = {body.name: Conditions() for body in bodies}
+    problems = LateProblems(case.source)
     for index, boundary in enumerate(case.boundary):
-        key = f"boundary[{index}]"
-        selections = selector.select(boundary, key)
-        surface_keys = boundary.given("traction", "pressure", "convection", "flux")
-        if surface_keys and boundary.on and not any(each.facets for each in selections):
-            raise case.error(f"{key}.{surface_keys[0]}", "needs facets, but `on` has only nodes")
-        for place, selection in enumerate(selections):
-            own = conditions[selection.body.name]
-            add_supports(case, boundary, key, selection, own.supports, warn)
-            if selection.facets and surface_keys:
-                _add_surface_loads(case, boundary, key, selection, own)
-            if boundary.force or (boundary.flux and not boundary.on):
-                nodes = _not_yet_loaded(selection, selections[:place], selector)
-                _add_node_loads(case, boundary, key, selection.body, nodes, own)
+        with problems.noting():
+            _apply(case, boundary, f"boundary[{index}]", selector, conditions, warn)
     named = {body.name: (body, conditions[body.name].supports) for body in bodies}
     for joint in selector.joints:
         if joint.law == "bonded":
-            check_across(case, joint, [named[name] for name in joint.contact.names], warn)
+            with problems.noting():
+                check_across(case, joint, [named[name] for name in joint.contact.names], warn)
+    problems.raise_any()
     return conditions
+
+
+def _apply(
+    case: Case,
+    boundary: Boundary,
+    key: str,
+    selector: Selector,
+    conditions: dict[str, Conditions],
+    warn: Warn,
+) -> None:
+    selections = selector.select(boundary, key)
+    surface_keys = boundary.given("traction", "pressure", "convection", "flux")
+    if surface_keys and boundary.on and not any(each.facets for each in selections):
+        raise case.error(f"{key}.{surface_keys[0]}", "needs facets, but `on` has only nodes")
+    for place, selection in enumerate(selections):
+        own = conditions[selection.body.name]
+        add_supports(case, boundary, key, selection, own.supports, warn)
+        if selection.facets and surface_keys:
+            _add_surface_loads(case, boundary, key, selection, own)
+        if boundary.force or (boundary.flux and not boundary.on):
+            nodes = _not_yet_loaded(selection, selections[:place], selector)
+            _add_node_loads(case, boundary, key, selection.body, nodes, own)
 
 
 def _add_surface_loads(
@@ -75,9 +90,9 @@ def _add_surface_loads(
         own.loads.append(PatchLoad(boundary.flux, patch))
     if boundary.convection:
         law, points = boundary.convection.coefficient, patch.samples.points
-        coefficient = finite(law(points), law, points)
-        if coefficient.min() < 0:
-            message = f"must be at least 0, but reaches {coefficient.min():g}"
+        coefficient = law(points)
+        if (wrong := ~np.isfinite(coefficient) | (coefficient < 0)).any():
+            message = f"must be finite and at least 0, but reaches {coefficient[wrong].min():g}"
             raise case.error(f"{key}.convection.coefficient", message)
         own.films.append(patch.scaled(coefficient))
         own.loads.append(PatchLoad(boundary.convection.ambient, own.films[-1]))

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from ddcouple.arrays import Floats, Ints, Sparse, flagged, joined
 from ddcouple.case import Case, Probe
+from ddcouple.case.problems import LateProblems
 from ddcouple.case.record import ELASTODYNAMICS
 from ddcouple.integrators.forcing import Load
 from ddcouple.integrators.motion import held_dofs
@@ -64,18 +65,11 @@ class ProbePlacer:
 
     def place(self) -> ProbeColumns:
         """Also gives the parts their `probes` and `gauges`."""
+        problems = LateProblems(self._case.source)
         for index, probe in enumerate(self._case.probe):
-            key = f"probe[{index}]"
-            if probe.interface is not None:
-                self._multiplier(probe, key)
-            elif probe.at is not None:
-                self._at_point(probe, key)
-            elif probe.dof is not None:
-                self._at_unknown(probe, key)
-            elif self._structural:
-                self._reaction(probe, key)
-            else:
-                self._flux(probe, key)
+            with problems.noting():
+                self._place(probe, f"probe[{index}]")
+        problems.raise_any()
         count = len(self._names)
         for (part, quantity), entries in self._weights.items():
             part.probes[quantity] = _matrix(entries, (count, part.piece.size))
@@ -86,6 +80,18 @@ class ProbePlacer:
         rows = (_matrix(entries, (count, self._laws.rows)) for entries in self._on_rows.values())
         points = {probe.name: list(probe.at) for probe in self._case.probe if probe.at}
         return ProbeColumns(self._names, next(rows), next(rows), points)
+
+    def _place(self, probe: Probe, key: str) -> None:
+        if probe.interface is not None:
+            self._multiplier(probe, key)
+        elif probe.at is not None:
+            self._at_point(probe, key)
+        elif probe.dof is not None:
+            self._at_unknown(probe, key)
+        elif self._structural:
+            self._reaction(probe, key)
+        else:
+            self._flux(probe, key)
 
     def _column(self, probe: Probe, quantity: str, body: Body | None = None, axis: int = 0) -> int:
         suffix = f".{'xyz'[axis]}" if body and body.mesh and self._structural else ""
