@@ -113,6 +113,8 @@ def _checked(case: Any, options: "Options") -> Case | str:
     seconds = options.wall_time
     if options.out is None and (options.restart or seconds is not None):
         raise InputError("`restart` and `wall_time` need the folder `out`, for the checkpoint")
+    if options.restart and options.overwrite:
+        raise InputError("`restart` continues results and `overwrite` replaces them; choose one")
     if seconds is not None and not (isinstance(seconds, numbers.Real) and seconds > 0):
         raise InputError(f"`wall_time` must be a number of seconds above 0, not {seconds!r}")
     if isinstance(case, str | os.PathLike):

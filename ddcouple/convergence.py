@@ -1,5 +1,6 @@
 """Observed orders and errors of the probes, from runs with halved windows."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,10 @@ from ddcouple.arrays import Floats
 from ddcouple.case import Case, Expression
 
 _ROUND_OFF = 1e-11  # of the largest column of the same quantity
+_NOISE = 1e-7  # likewise: what iterative solvers may leave, whatever the window
+_FALLING = 0.3  # the least order that is worth extrapolating with
+_FIRST = ("displacement", "value", "reaction", "flux", "multiplier")  # of a probe's columns
+_NAME = re.compile(r"(.+)\.([a-z]{2,})(\.[xyz]|)")  # a probe's own name may hold dots
 
 
 @dataclass(frozen=True)
@@ -15,35 +20,59 @@ class Column:
     """Sizes are the largest over the first run's times."""
 
     name: str
-    peak: float
+    peak: float  # over all components, since one that barely moves matters as little
     exact: bool  # whether `errors` are against a known answer, or estimated
     errors: list[float]  # one for each run; not a number where there is no estimate
-    orders: list[float]  # from the coarsest runs on; none if the runs agree to round-off
+    orders: list[float]  # at each halving; none if the runs agree to round-off
+
+    @property
+    def quantity(self) -> str:
+        return _parts(self.name)[1]
 
     @property
     def order(self) -> float | None:
-        return self.orders[-1] if self.orders else None
+        """Over all halvings: that of a single one jumps where the error changes sign."""
+        return float(np.mean(self.orders)) if self.orders else None
+
+    @property
+    def shares(self) -> list[float]:
+        """The errors over the peak."""
+        return [error / self.peak if self.peak else 0.0 for error in self.errors]
 
 
 def study(case: Case, columns: list[str], histories: list[dict[str, Floats]]) -> list[Column]:
     times = histories[0]["time"]
     values = {name: _at_first_times(name, histories) for name in columns}
-    scales: dict[str, float] = {}
+    exact = {name: _exact(case, name, times) for name in columns}
+    peaks: dict[tuple[str, ...], float] = {}
     for name, runs in values.items():
-        scales[_quantity(name)] = max(scales.get(_quantity(name), 0.0), abs(runs).max())
+        vector, known = _parts(name)[:2], exact[name]
+        best = runs[-1] if known is None else np.append(runs[-1], known)
+        peaks[vector] = max(peaks.get(vector, 0.0), float(abs(best).max()))
     found = []
     for name, runs in values.items():
-        known, noise = _exact(case, name, times), _ROUND_OFF * scales[_quantity(name)]
+        vector, known = _parts(name)[:2], exact[name]
+        scale = max(peak for other, peak in peaks.items() if other[1] == vector[1])
         sizes = abs(np.diff(runs, axis=0) if known is None else runs - known).max(axis=1)
-        orders = -np.diff(np.log2(sizes[: np.append(sizes <= noise, True).argmax()]))
-        errors = sizes if known is not None else _estimated(sizes, orders, noise)
-        peak = float(abs(runs[-1]).max())
-        found.append(Column(name, peak, known is not None, errors.tolist(), orders.tolist()))
+        clear = sizes[: np.append(sizes <= _ROUND_OFF * scale, True).argmax()]
+        orders = (-np.diff(np.log2(clear))).tolist()
+        errors = sizes if known is not None else _estimated(sizes, orders, _NOISE * scale)
+        found.append(Column(name, peaks[vector], known is not None, errors.tolist(), orders))
     return found
 
 
-def _quantity(name: str) -> str:
-    return name.split(".")[1]
+def order_to_expect(orders: list[float]) -> float | None:
+    """Of further halvings, with caution. None if the error does not fall."""
+    if not orders or (overall := float(np.mean(orders))) <= _FALLING:
+        return None
+    return min(overall, orders[-1]) if orders[-1] > _FALLING else overall
+
+
+def _parts(name: str) -> tuple[str, ...]:
+    """The probe, the quantity, and the axis with its dot."""
+    match = _NAME.fullmatch(name)
+    assert match is not None
+    return match.groups()
 
 
 def _at_first_times(name: str, histories: list[dict[str, Floats]]) -> Floats:
@@ -51,24 +80,18 @@ def _at_first_times(name: str, histories: list[dict[str, Floats]]) -> Floats:
     for level, history in enumerate(histories):
         first, windows = history[name][:1], history[name][1:].reshape(-1, 2**level)
         # A flux is a window's mean, so it is compared with the mean over the same time.
-        later = windows.mean(axis=1) if _quantity(name) == "flux" else windows[:, -1]
+        later = windows.mean(axis=1) if _parts(name)[1] == "flux" else windows[:, -1]
         runs.append(np.append(first, later))
     return np.array(runs)
 
 
 def _exact(case: Case, name: str, times: Floats) -> Floats | None:
     """A bare expression is that of the probe's first column."""
-    prefix, _, quantity = name.partition(".")
-    probe = next(probe for probe in case.probe if probe.name == prefix)
-    first = quantity.removesuffix(".x") in (
-        "displacement",
-        "value",
-        "reaction",
-        "flux",
-        "multiplier",
-    )
+    own, quantity, axis = _parts(name)
+    probe = next(probe for probe in case.probe if probe.name == own)
     given = probe.exact or {}
-    expression: Expression | None = given.get(quantity) or (given.get("") if first else None)
+    bare = given.get("") if quantity in _FIRST and axis in ("", ".x") else None
+    expression: Expression | None = given.get(quantity + axis, bare)
     if expression is None:
         return None
     point = np.array([probe.at or (0.0,)])
@@ -79,12 +102,12 @@ def _exact(case: Case, name: str, times: Floats) -> Floats | None:
     return np.append(expression(point, t=times[0]), expression(point, t=inner) @ weights / 2)
 
 
-def _estimated(changes: Floats, orders: Floats, noise: float) -> Floats:
+def _estimated(changes: Floats, orders: list[float], noise: float) -> Floats:
     """Richardson: a run's error is the sum of all changes from it on, the unseen ones included."""
-    if changes[-1] <= noise:
-        tail = 0.0
-    elif len(orders) and orders[-1] > 0.3:
-        tail = changes[-1] / (2 ** orders[-1] - 1)
+    if order := order_to_expect(orders):
+        tail = changes[-1] / (2**order - 1)
+    elif changes[-1] <= noise:
+        tail = changes[-1]
     else:
         return np.full(len(changes) + 1, np.nan)
     return np.cumsum(np.append(changes, tail)[::-1])[::-1]

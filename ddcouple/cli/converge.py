@@ -8,7 +8,7 @@ from pathlib import Path
 from ddcouple.case import Case, load_case
 from ddcouple.cli.console import Console
 from ddcouple.cli.wording import counted, duration, table
-from ddcouple.convergence import Column, study
+from ddcouple.convergence import Column, order_to_expect, study
 from ddcouple.errors import InputError
 from ddcouple.output.files import replace_file, writing
 from ddcouple.parallel.crew import Crew
@@ -30,7 +30,10 @@ def do(crew: Crew, arguments: Namespace) -> int:
         raise InputError(f"{out} already holds a study; replace it with --overwrite, or use --out")
     with Console() as console:
         windows, columns = _runs(crew, case, arguments.levels, console)
-        console.note(f"\n{_table(columns)}\n\n{_verdict(columns, windows)}")
+        judged = [column for column in columns if column.quantity not in _ROUGH] or columns
+        console.note(f"\n{_table(columns)}\n\n{_verdict(judged, windows)}")
+        if left := sorted({c.quantity for c in columns} - {c.quantity for c in judged}):
+            console.note(f"Not judged, as only time averages need converge: {', '.join(left)}.")
         with writing(out):
             out.mkdir(parents=True, exist_ok=True)
         replace_file(out / _TABLE, _csv(columns, windows).encode())
@@ -59,8 +62,9 @@ def _runs(
     return windows, study(case, outcome.stage.model.probes.names, histories)
 
 
-def _share(column: Column, level: int = 0) -> float:
-    return column.errors[level] / column.peak if column.peak else 0.0
+def _percent(column: Column) -> str:
+    share = 100 * column.shares[0]
+    return f"{share:.2g} %" if share < 10 else f"{share:,.0f} %"
 
 
 def _table(columns: list[Column]) -> str:
@@ -70,35 +74,49 @@ def _table(columns: list[Column]) -> str:
         rows.append(
             [
                 column.name,
-                "exact" if column.exact else "estimate",
+                "exact" if column.exact else "estimated",
                 "round-off" if column.order is None else f"{column.order:.2f}",
-                " ".join(f"{order:.2f}" for order in column.orders[:-1]),
+                " ".join(f"{order:.2f}" for order in column.orders),
                 f"{column.errors[0]:.2e}" if known else "unknown",
-                f"{100 * _share(column):.2g} %" if known and column.orders else "-",
+                _percent(column) if known and column.orders else "-",
             ]
         )
-    return table("probe|error is|order|earlier orders|error at your window|of the peak", rows, 2)
+    return table("probe|error is|order|at each halving|error at your window|of the peak", rows, 2)
 
 
-def _verdict(columns: list[Column], windows: list[float]) -> str:
-    smooth = [column for column in columns if column.name.split(".")[1] not in _ROUGH]
-    judged = [column for column in smooth or columns if column.orders]
-    if not judged:
-        return "The runs agree to round-off: the window is small enough."
-    if stuck := [column.name for column in judged if column.orders[-1] <= 0.3]:
+def _verdict(judged: list[Column], windows: list[float]) -> str:
+    if not any(column.peak for column in judged):
+        return "The probes stay at zero, so they tell nothing of the window."
+    short = [column for column in judged if not column.shares[0] <= _ENOUGH]
+    if not short:
+        if not any(column.orders for column in judged):
+            return "The runs agree to round-off: the window is small enough."
+        worst = max(judged, key=lambda column: column.shares[0])
         return (
-            f"The error of {stuck[0]} does not fall yet. Shorten the window or add --levels; "
-            "against an exact answer, the mesh may be what limits it."
+            f"The window {windows[0]:.6g} is small enough for 1 %: "
+            f"at worst, {worst.name} is off by {_percent(worst)} of its peak."
         )
-    worst = max(judged, key=_share)
-    found = f"{worst.name} is off by {100 * _share(worst):.2g} % of its peak"
-    if _share(worst) <= _ENOUGH:
-        return f"The window {windows[0]:.6g} is small enough for 1 %: at worst, {found}."
-    factor = (_ENOUGH / _share(worst, -1)) ** (1 / worst.orders[-1])
+    needed = []
+    for column in short:
+        if (window := _window_for(column, windows)) is None:
+            mesh = "; or the mesh is what limits it" * column.exact
+            return f"The error of {column.name} does not fall yet. Shorten the window{mesh}."
+        needed.append(window)
+    worst = max(short, key=lambda column: column.shares[0])
     return (
-        f"At the window {windows[0]:.6g}, {found}. "
-        f"For 1 %, take a window of about {min(windows[-1] * factor, windows[0]):.2g}."
+        f"At the window {windows[0]:.6g}, {worst.name} is off by {_percent(worst)} of its peak. "
+        f"For 1 %, take a window of about {min(needed):.2g}."
     )
+
+
+def _window_for(column: Column, windows: list[float]) -> float | None:
+    """The longest that was small enough, or else one beyond the runs."""
+    shares = column.shares
+    enough = next((level for level in range(len(shares)) if max(shares[level:]) <= _ENOUGH), None)
+    if enough is not None:
+        return windows[enough]
+    order = order_to_expect(column.orders)
+    return order and windows[-1] * (_ENOUGH / shares[-1]) ** (1 / order)
 
 
 def _csv(columns: list[Column], windows: list[float]) -> str:

@@ -128,6 +128,7 @@ def test_warnings_point_at_the_caller():
         ({"case": "absent.toml"}, "no such file"),
         ({"comm": 3}, "must be a communicator"),
         ({"restart": True}, "need the folder"),
+        ({"out": "results", "restart": True, "overwrite": True}, "choose one"),
         ({"out": "results", "wall_time": 0}, "above 0"),
         ({"out": "results", "wall_time": "1:00"}, "above 0"),
     ],
