@@ -16,6 +16,7 @@ from ddcouple.errors import InputError, choices
 from ddcouple.text import read_text
 
 _UNIT = re.compile(r"\s*[(\[].*")
+_TIME = re.compile(r"t|(?i:time|zeit|temps|tempo|tiempo)")  # T is a temperature
 _NO_VALUE = re.compile(r"|-+|#.*|n/?a|[-+]?(nan|inf)|null|none", re.IGNORECASE)
 
 
@@ -144,6 +145,9 @@ class _Table:
             whole = [cells for cells in self.headers if _filled_width(cells) == self.width]
             if whole and not any(cells[0] for cells in whole):
                 self.refuse("the first column has no name and may count rows; set `time_column`")
+            first, *rest = [_UNIT.sub("", name).strip() for name in self.names()] or [""]
+            if not _TIME.fullmatch(first) and (named := next(filter(_TIME.fullmatch, rest), None)):
+                self.refuse(f"the times may be {first!r} or {named!r}; choose with `time_column`")
         time = self.index(signal.time_column or 1)
         if signal.column is None:
             if self.width > 2:

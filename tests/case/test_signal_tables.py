@@ -100,6 +100,7 @@ def test_keys(read, text, keys):
         ("0,1\n1,1", {"column": "a"}, "no header"),
         ("t,a,a\n0,1,2\n1,1,2", {"column": "a"}, "several columns"),
         (",t,a\n0,0.0,1\n1,0.1,1", {"column": "a"}, "may count rows"),
+        ("Step,Time (s),a\n1,0.0,1\n2,0.1,1", {"column": "a"}, "'Step' or 'Time'"),
         ("0,1\n1,1", {"encoding": "klingon"}, "not a known text encoding"),
     ],
 )
