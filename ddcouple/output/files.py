@@ -18,6 +18,10 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+    except UnicodeEncodeError:
+        raise RunError(
+            f"cannot write {path}: the locale lacks a letter; set PYTHONUTF8=1"
+        ) from None
 
 
 def write_at(descriptor: int, data: Any, offset: int) -> int:

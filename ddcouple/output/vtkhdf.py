@@ -1,5 +1,6 @@
 """A subdomain's VTKHDF file: an index of virtual datasets over its meshes and frames."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,7 @@ def _point_data(group: Any, name: str, fields: dict[str, int], volumes: list[Vol
             source.select_hyperslab(
                 (before * points,), (frames,), (points * per_point,), (points * width,)
             )
-            properties.set_virtual(target, file.encode(), b"values", source)
+            properties.set_virtual(target, os.fsencode(file), b"values", source)
             start += points
         row += frames * volume.sizes[0]
     h5d.create(group.id, name.encode(), h5t.IEEE_F64LE, h5s.create_simple(shape), properties)
