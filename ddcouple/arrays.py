@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[Any]
@@ -43,3 +44,10 @@ def row_labels(rows: Ints) -> Ints:
         key = key * span + (column - low)
         bound *= span
     return np.unique(key, return_inverse=True)[1]
+
+
+def with_room_for(matrix: Sparse, pattern: Sparse) -> Sparse:
+    """The matrix with stored zeros wherever only `pattern` has entries. A sum would drop them."""
+    own, more = sp.coo_array(matrix), sp.coo_array(pattern)
+    places = np.append(own.row, more.row), np.append(own.col, more.col)
+    return sp.csr_array((np.append(own.data, np.zeros(more.nnz)), places), matrix.shape)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ddcouple.arrays import Floats
+from ddcouple.arrays import Floats, with_room_for
 from ddcouple.integrators.newmark_schemes import Scheme
 from ddcouple.integrators.protocol import Equations, Setting
 from ddcouple.parallel.newton import Newton
@@ -137,7 +137,7 @@ class NonlinearStepper(SolvingStepper):
         self._law = equations.law
         self._linear = space.matrix(self._matrix)
         self._diagonal = abs(self._matrix.diagonal())
-        widest = abs(self._matrix) + self._law.pattern()
+        widest = with_room_for(self._matrix, self._law.pattern())
         solver = Solver(space, widest, equations.held, setting.hints, changing=True)
         self._newton = Newton(space, solver, self._residual, self._linearise_step)
         self.linearised_at = np.zeros(space.size)

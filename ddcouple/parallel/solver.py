@@ -73,7 +73,8 @@ class Solver:
 
     def _configure(self, hints: Hints, seldom: bool) -> None:
         ksp, database = self.ksp, PETSc.Options(self._prefix)
-        self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, hints.symmetric)
+        # The matrix is not marked symmetric: round-off can leave an entry without its mirror, and
+        # PETSc's nested dissection, which would then trust the pattern, never returns.
         krylov = "cg" if hints.symmetric else "gmres"
         defaults = {"ksp_rtol": "1e-14" if seldom else "1e-13", "ksp_atol": "1e-300"}
         if database.hasName("pc_type"):
