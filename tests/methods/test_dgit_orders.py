@@ -125,5 +125,5 @@ def test_unlike_sides(first, second, expected, law):
 
 
 def test_crank_nicolson_refuses_a_flux_of_degree_two():
-    with pytest.raises(InputError, match="does not converge.*degree 1 would do"):
+    with pytest.raises(InputError, match=r"does not converge.*degree 1 would do"):
         run(rods(["crank-nicolson"] * 2, (3, 2), "robin", 2, 0.1, 3))
