@@ -96,7 +96,9 @@ def _contours(frames: list[Frame], rasters: dict[Grid, Raster], name: str) -> Ht
     low, largest = (float(nodal.min()) if name == "value" else 0.0), float(nodal.max())
     high = float(np.percentile(seen, _COLOURED)) if name == "von_mises" else largest
     high = high if high > 0.01 * largest else largest
-    beyond = f" and above; the largest in these frames is {number(largest)}" if high < largest else ""
+    beyond = (
+        f" and above; the largest in these frames is {number(largest)}" if high < largest else ""
+    )
     if high - low <= 1e-9 * abs(high):  # uniform, but for round-off
         high = low + (abs(low) or 1)
     figures = []
@@ -108,7 +110,7 @@ def _contours(frames: list[Frame], rasters: dict[Grid, Raster], name: str) -> Ht
     digits = 3 + max(0, int(np.log10(max(abs(low), abs(high)) / (high - low))))
     bar = tag("i", style=f"background:{colours.scale_css()}")
     scale = tag("p", number(low, digits), bar, number(high, digits), beyond, class_="scale")
-    layout = "frames wide" if raster.width > 2.5 * raster.height else "frames"
+    layout = "frames wide" if raster.width > 3.5 * raster.height else "frames"
     title = _TITLES[name] + ", magnitude" * (name == "displacement")
     return join(tag("h3", title), scale, tag("div", *figures, class_=layout))
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from running import command, difference, run
 from scipy.integrate import solve_ivp
 from scipy.interpolate import RegularGridInterpolator
 from scipy.signal import lsim
@@ -15,7 +16,6 @@ from ddcouple import examples
 from ddcouple.case import load_case
 from ddcouple.cli.main import main
 from ddcouple.output.history import read_history
-from running import command, difference, run
 
 
 def example(name):
