@@ -58,9 +58,9 @@ def write_checkpoint(path: Path, saved: Checkpoint) -> None:
         "pieces": saved.pieces,
         "meshes": arrays,
     }
-    with new_hdf5(path) as file:
+    with new_hdf5(path, libver=("v110", "v110")) as file:  # its structures have checksums too
         file.attrs.update(format=FORMAT, time=saved.time, windows=saved.windows)
-        file["case"] = saved.case
+        file["case"] = np.bytes_(saved.case.encode(errors="replace"))
         _write(file, tree)
 
 
@@ -97,7 +97,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
         record = json.loads(tree["record"].tobytes())
         meshes = {name: _mesh(record["meshes"][name], own) for name, own in tree["meshes"].items()}
         arrays = (tree[name] for name in ("subdomains", "interface", "pieces"))
-        return Checkpoint(tree["case"].decode(), time, windows, record, *arrays, meshes)  # type: ignore
+        case = tree["case"].decode(errors="replace")
+        return Checkpoint(case, time, windows, record, *arrays, meshes)  # type: ignore
     except (OSError, KeyError, ValueError, RuntimeError, TypeError):
         raise InputError(f"{path}: the file is damaged, or is not a checkpoint") from None
 

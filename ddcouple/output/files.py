@@ -102,11 +102,11 @@ class _Image(io.RawIOBase):
 
 
 @contextmanager
-def new_hdf5(path: Path, sync: bool = True) -> Iterator[Any]:
+def new_hdf5(path: Path, sync: bool = True, **settings: Any) -> Iterator[Any]:
     """The file is made in memory, since HDF5 does not recover from a full disk."""
     import h5py
 
     image = _Image()
-    with h5py.File(image, "w") as file:
+    with h5py.File(image, "w", **settings) as file:
         yield file
     _replace(path, image.pieces, image.size, sync)

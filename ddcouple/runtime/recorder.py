@@ -20,6 +20,7 @@ class Recorder:
         self.ledger, self._usage, self._clock = ledger_for(setup.stage.model), Usage(), setup.clock
         self._began = self._stepping_began = began
         self._first = self._unknown_windows = 0
+        self._last_stage = self.stage  # the next may fail before it can be described
 
     def begin(self, readings: Readings) -> None:
         self.store.open(self.ledger, None)
@@ -39,7 +40,7 @@ class Recorder:
         self._stepping_began = time.perf_counter()
 
     def add(self, done: int, readings: Readings) -> None:
-        self.done = done
+        self.done, self._last_stage = done, self.stage
         self._unknown_windows += self.stage.unknowns * (done > 0)
         row = self.ledger.add(self._clock.time(done), readings, self.stage)
         self.store.add(row, self.stage, done)
@@ -79,7 +80,7 @@ class Recorder:
         }
 
     def _write_summary(self, status: str, seconds: dict[str, Any], **more: Any) -> dict[str, Any]:
-        stage, usage, windows = self.stage, self._usage, self.done - self._first
+        stage, usage, windows = self._last_stage, self._usage, self.done - self._first
         summary = {"status": status, **more, "windows": self.done}
         summary["time"] = self._clock.time(self.done)
         summary |= describe(stage, self._clock, stage.teams, stage.crew.size)

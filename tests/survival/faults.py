@@ -49,6 +49,21 @@ def no_memory_for_mail(rank, victim):
         yield
 
 
+@contextmanager
+def no_memory_to_factorise(rank, victim, time):
+    from ddcouple.integrators.structure import Structure
+
+    build = Structure.__init__
+
+    def replacement(self, equations, setting, *rest):
+        if rank == victim and setting.start == time:
+            raise MemoryError
+        build(self, equations, setting, *rest)
+
+    with patch.object(Structure, "__init__", replacement):
+        yield
+
+
 def exception(rank, victim, time):
     return _in_a_window(rank == victim, time, lambda: 1 / 0)
 

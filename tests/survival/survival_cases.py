@@ -85,10 +85,11 @@ ADAPTED = changed(
         "subdomain.tip.adapt": {"every": 4, "levels": 1, "tolerance": 0.05},
     },
 )
-_GRADED = {
-    "material.graded": {"young": "where(x > 1.75, 640, 10)", "density": 1},
+_GRADED = {  # large enough that cutting it pays
+    "material.graded": {"young": "where(x > 1.98, 4000, 10)", "density": 400},
     "subdomain.tip.material": "graded",
-    "subdomain.tip.mesh": _box(1, 2, [12, 2]),
+    "subdomain.tip.initial": {"velocity": ["0.001 * (x - 1)^2", 0]},
+    "subdomain.tip.mesh": _box(1, 2, [200, 40]),
 }
 _BY_MULTIPLIERS = {"boundary.0.enforce": "multiplier", "subdomain.root.substeps": 1}
 

@@ -160,6 +160,13 @@ def test_a_history_that_lacks_rows_is_set_aside(out):
     assert "does not reach the checkpoint" in result.summary["warnings"][0]
 
 
+def test_frames_that_were_deleted_are_left_out(out):
+    shutil.rmtree(out / "fields" / "tip.data")
+    running.run(lasting(NEWMARK, 8), out=out, restart=True)
+    for name, kept in (("root", [0, 2, 4, 6, 8]), ("tip", [6, 8])):
+        assert [frame.time / WINDOW for frame in read_frames(out / f"fields/{name}.vtkhdf")] == kept
+
+
 def test_results_are_replaced_only_when_asked_and_only_by_a_valid_case(out, ranks):
     (out / "notes.txt").write_text("mine")
     before = contents(out)

@@ -12,7 +12,7 @@ import subprocess
 import pytest
 import running
 from standing_ranks import the_message
-from survival_cases import MULTISTEP, NEWMARK, ROTHE, WINDOW, changed
+from survival_cases import ADAPTED, MULTISTEP, NEWMARK, ROTHE, WINDOW, changed
 from victims import saved_windows
 from vtk_frames import assert_same_fields
 
@@ -46,6 +46,13 @@ def test_an_exception_on_one_rank(size, victim, name, ranks, tmp_path):
     assert re.fullmatch(rf"subdomain '({name})' at t = 0.21875: ZeroDivisionError: .*\n", message)
     assert ranks(size).aborted == (size == 5)
     assert_recovers(tmp_path / "out", message)
+
+
+def test_a_failure_while_the_mesh_changes(ranks, tmp_path):
+    fault = "no_memory_to_factorise", 2, 8 * WINDOW
+    message = the_message(ranks(3).run(ADAPTED, tmp_path / "out", fault=fault), 1)
+    assert message == "subdomain 'tip' at t = 0.25: out of memory\n"
+    assert_recovers(tmp_path / "out", message, ADAPTED)
 
 
 def test_a_rank_that_cannot_take_its_orders(ranks, tmp_path):

@@ -68,7 +68,8 @@ def test_a_restart_after_every_window(name, tmp_path):
     first = 4 if name == "adapted" else 1  # the first mesh is chosen by trying four windows
     for windows in range(first, first + 6):
         running.run(lasting(case, windows), out=tmp_path / "out", restart=windows > first)
-    running.run(lasting(case, windows), out=tmp_path / "whole")
+    summary = running.run(lasting(case, windows), out=tmp_path / "whole").summary
+    assert (len(summary["subdomains"]) > 2) == name.startswith("split")
     assert_identical(tmp_path / "out", tmp_path / "whole")
 
 
