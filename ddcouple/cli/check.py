@@ -27,7 +27,9 @@ def do(crew: Crew, arguments: Namespace) -> int:
         if starts:
             stage.prepare(0.0)
             stage.start(0.0)
-        teams = deal_ranks(stage.parts, stage.sizes, case.time.window, ranks)
+        teams = stage.teams
+        if ranks != crew.size:
+            teams = deal_ranks(stage.parts, stage.sizes, case.time.window, ranks)
         console.note(plan(describe(stage, setup.clock, teams, ranks), most=None))
         left = (
             "" if starts else " Its solvers and its interface problem were not tried: it is large."

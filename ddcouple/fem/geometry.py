@@ -37,11 +37,17 @@ class Batch:
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:
         count, size, dim = self.places.shape
-        slopes = self.cell.gradients(self.at).transpose(1, 0, 2).reshape(size, -1)
+        affine = self.cell.simplex and self.cell.order == 1
+        slopes = (
+            self.cell.gradients(self.at[:1] if affine else self.at)
+            .transpose(1, 0, 2)
+            .reshape(size, -1)
+        )
         # Measuring from the first node keeps the digits of a mesh far from the origin.
         local = (self.places - self.places[:, :1]).transpose(0, 2, 1).reshape(-1, size)
         jacobians = (local @ slopes).reshape(count, dim, -1, dim).transpose(0, 2, 1, 3)
-        return _inverses(jacobians)
+        inverses, determinants = _inverses(jacobians)
+        return np.broadcast_to(inverses, (count, len(self.at), dim, dim)), determinants
 
     @property
     def inverse_jacobians(self) -> Floats:

@@ -33,6 +33,8 @@ class MatrixSubdomain:
     """The parts of the protocol that need only the mass, the ports and `respond`."""
 
     response_changed = False
+    explicit = False
+    has_near_field = False  # whether near_field.py applies
 
     def __init__(self, equations: Equations, setting: Setting) -> None:
         self.equations, self.setting = equations, setting
@@ -44,6 +46,19 @@ class MatrixSubdomain:
         raise NotImplementedError
 
     def respond(self, loads: Floats) -> Floats:
+        raise NotImplementedError
+
+    def unforced(self, start: Floats, load: Floats) -> tuple[Floats, Floats]:
+        """The trace and the last `rate` of all unknowns, from a first one and this load alone."""
+        raise NotImplementedError
+
+    def predict(self, start: float, end: float, load: Floats) -> Floats:
+        raise NotImplementedError
+
+    def state(self) -> dict[str, Floats]:
+        raise NotImplementedError
+
+    def restore(self, state: dict[str, Floats]) -> None:
         raise NotImplementedError
 
     def mass_solver(self, seldom: bool) -> Solver:
@@ -90,6 +105,8 @@ class MatrixSubdomain:
 
     def impede(self, trace: Floats) -> Floats:
         """FETI's Dirichlet preconditioner: the impedance with the interior condensed out."""
+        if self.explicit:  # a step is ruled by the mass, and the part must not be factorised
+            return np.zeros_like(trace)
         apply, interior = self._dirichlet
         dofs, given = self.ports.dofs, trace[:, self.ports.rows]
         motion, force, inner = np.zeros((3, len(trace), self.space.size))

@@ -18,6 +18,12 @@ from ddcouple.integrators.protocol import Equations, Setting
 from ddcouple.integrators.steppers import Held, State
 
 _RESPONSE_COLUMNS = 2000  # at a time, which bounds the memory
+SPARSE_COST = 15  # of an entry in a product of sparse matrices, against one in a sweep
+
+
+def sparse_pays(loads: int, substeps: int, dim: int) -> bool:
+    """Whether one load reaches so little of the strip that sparse products beat a sweep each."""
+    return loads > SPARSE_COST * dim * (substeps + 1) ** (dim - 1) + 30 * substeps * (dim == 1)
 
 
 class ExplicitStepper:
@@ -95,7 +101,9 @@ class ExplicitStepper:
             self._measured = left == 1
             squares = self._squares_handle if self._measured else None
         else:
-            loops, drifting, kicked = self._strip, self._within[left], self._within[left - 1]
+            # From rest, a load has come no deeper than one cell for each step so far.
+            depth = min(left - 1, self._setting.substeps - left + 1) if tangent else left - 1
+            loops, drifting, kicked = self._strip, self._within[depth + 1], self._within[depth]
             squares = None
         loops.drift(drifting, u, v, a)
         if held:

@@ -1,7 +1,8 @@
 """Vectors that vary in time. A shape times a function of time is integrated in space once."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -50,13 +51,18 @@ def finite(values: Floats, expression: Expression, points: Floats) -> Floats:
     return values
 
 
+def _general(load: Load) -> tuple[Load, Callable[[float], Floats]]:
+    """A load that is no shape times a function of time, with its values as such a function."""
+    return load, load.expression.at(load.points)
+
+
 class Forcing:
     """The sum of some loads, on the entries `support` of a vector of `size`."""
 
     def __init__(self, loads: Iterable[Load], size: int) -> None:
         shapes: dict[object, Floats] = {}
         factors: dict[object, Expression] = {}
-        general: list[tuple[Load, Expression]] = []
+        general: list[Load] = []
         for load in loads:
             if not len(load.points):
                 continue
@@ -67,9 +73,9 @@ class Forcing:
                 shapes[key] = shapes.get(key, 0) + load.spread @ values
                 factors[key] = factor
             if rest is not None:
-                general.append((load, rest))
+                general.append(replace(load, expression=rest))
         touched = [np.flatnonzero(shape) for shape in shapes.values()]
-        touched += [load.spread.nonzero()[0] for load, _ in general]
+        touched += [load.spread.nonzero()[0] for load in general]
         support = np.flatnonzero(flagged(size, joined(touched)))
         dense = len(support) > size // 2  # then plain slices are faster than picking
         self.support: Ints | slice = slice(0, size) if dense else support
@@ -77,12 +83,18 @@ class Forcing:
         self._factors = list(factors.values())
         self._shapes = np.array([shape[self.support] for shape in shapes.values()])
         self._shapes = self._shapes.reshape(len(shapes), self.size)
-        self._general: list[tuple[Expression, Callable[[float], Floats], Sparse]] = [
-            (rest, rest.at(load.points), sp.csr_array(load.spread)[self.support])
-            for load, rest in general
-        ]
-        self.expressions = self._factors + [rest for _, rest in general]
+        self._general = [_general(load.rows(np.arange(size)[self.support])) for load in general]
+        self.expressions = self._factors + [load.expression for load in general]
         self.steady = all("t" not in expression.variables for expression in self.expressions)
+
+    def rows(self, which: Ints) -> "Forcing":
+        """The forcing of some entries alone, which must rise."""
+        part, support = copy.copy(self), self.support
+        support = np.arange(self.size) if isinstance(support, slice) else support
+        _, kept, part.support = np.intersect1d(support, which, True, return_indices=True)
+        part.size, part._shapes = len(kept), np.ascontiguousarray(self._shapes[:, kept])
+        part._general = [_general(load.rows(kept)) for load, *_ in self._general]
+        return part
 
     def tabulate(self, rule: Rule) -> "Table":
         factors = np.empty((len(rule.times), len(self._factors)))
@@ -116,11 +128,11 @@ class Table:
         """Fill `out`, of shape (k, support)."""
         np.dot(self.factors[step], self.forcing._shapes, out=out)
         rule = self.rule
-        for expression, at_time, spread in self.forcing._general:
+        for load, at_time in self.forcing._general:
             for point in range(rule.starts[step], rule.starts[step + 1]):
-                values = spread @ at_time(rule.times[point])
+                values = load.spread @ at_time(rule.times[point])
                 if not np.isfinite(values).all():
-                    raise _not_finite(expression, rule.times[point])
+                    raise _not_finite(load.expression, rule.times[point])
                 out += rule.weights[point][:, None] * values
         return out
 

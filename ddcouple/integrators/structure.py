@@ -9,7 +9,7 @@ import numpy as np
 
 from ddcouple.arrays import Floats, Sparse
 from ddcouple.integrators.base import MatrixSubdomain
-from ddcouple.integrators.explicit import ExplicitStepper
+from ddcouple.integrators.explicit import ExplicitStepper, sparse_pays
 from ddcouple.integrators.forcing import Table
 from ddcouple.integrators.motion import Motion
 from ddcouple.integrators.newmark_schemes import Scheme, galerkin, prakash_hjelmstad
@@ -18,8 +18,6 @@ from ddcouple.integrators.steppers import NonlinearStepper, SolvingStepper, Stat
 from ddcouple.integrators.time_rules import instants, step_moments
 from ddcouple.integrators.work import Books
 from ddcouple.parallel.solver import Solver
-
-_LOADS_PER_STEP = 30  # beyond this, sparse products find a response faster than sweeps do
 
 
 def _stepper(equations: Equations, setting: Setting, scheme: Scheme) -> Stepper:
@@ -38,6 +36,8 @@ class Structure(MatrixSubdomain):
         super().__init__(equations, setting)
         self._scheme, self._stepper = scheme, _stepper(equations, setting, scheme)
         self._state, self.method = self._stepper.state, self._stepper.method
+        self.explicit = scheme.explicit
+        self.has_near_field = type(self._stepper) is SolvingStepper
         self._spread = (
             galerkin(scheme, setting.substeps, setting.moments)
             if setting.galerkin
@@ -189,8 +189,13 @@ class Structure(MatrixSubdomain):
         traces = [self._sweep(stepper.trial(1), self._forces(load, rest), None) for load in loads]
         return self._trace(np.array(traces))
 
+    def unforced(self, start: Floats, load: Floats) -> tuple[Floats, Floats]:
+        state, rest = self._stepper.trial(1), np.zeros(len(self.ports.dofs))
+        state.v[:] = start
+        return self._trace(self._sweep(state, self._forces(load[None], rest), None))[0], state.v[0]
+
     def response(self, loads: Sparse) -> Sparse:
-        many = loads.shape[1] > _LOADS_PER_STEP * self.setting.substeps
+        many = sparse_pays(loads.shape[1], self.setting.substeps, self.space.components)
         if isinstance(self._stepper, ExplicitStepper) and many:
             return self._stepper.sparse_response(self._spread, loads)
         return super().response(loads)

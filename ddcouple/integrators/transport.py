@@ -47,6 +47,8 @@ class _Data:
 
 def _mix(weights: Floats, vectors: Floats, out: Floats) -> Floats:
     """`weights @ vectors` along the first axis, without a new array."""
+    if weights.size == 1:
+        return np.multiply(vectors, weights.item(), out=out)
     np.dot(weights, vectors.reshape(len(vectors), -1), out=out.reshape(len(out), -1))
     return out
 
@@ -60,6 +62,7 @@ class Transport(MatrixSubdomain):
         self._energy_mass = self._mass if plain is None else space.matrix(plain)
         self._method = self._prepare(scheme)
         self.method = self._method.stages.method
+        self.explicit, self.has_near_field = scheme.explicit, scheme.history == 1
         self._held = held_dofs(equations.holds)
         self._values, _ = prescribed(equations.holds, self._held, 0)
         self._moves = space.any(not self._values.steady)
@@ -210,6 +213,11 @@ class Transport(MatrixSubdomain):
         history = np.zeros((len(self._history), len(loads), self.space.size))
         traces = self._sweep(history, loads[..., self.ports.rows].swapaxes(0, 1), None)
         return self.ports.spread(traces.swapaxes(0, 1))
+
+    def unforced(self, start: Floats, load: Floats) -> tuple[Floats, Floats]:
+        self._trial[:] = start
+        trace = self._sweep(self._trial, load[:, self.ports.rows], None)
+        return self.ports.spread(trace), self._trial[0]
 
     def correct(self, start: float, end: float, load: Floats) -> Floats:
         data, own = self._window(start, end), load[:, self.ports.rows]

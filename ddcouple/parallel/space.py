@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ddcouple.arrays import Floats, Ints, Sparse
+from ddcouple.arrays import Flags, Floats, Ints, Sparse
 from ddcouple.parallel.environment import load_libraries
 
 MPI, PETSc = load_libraries()
@@ -57,6 +57,18 @@ class Space:
         """The space of two interleaved vectors of this one."""
         numbering = replace(self.numbering, components=2 * self.components)
         return self.keep(Space(self.comm, numbering, self.prefix))
+
+    def of_nodes(self, kept: Flags) -> tuple["Space", Ints]:
+        """The space of some owned nodes, and where its unknowns and ghosts lie among these."""
+        width, counts = self.components, self.everyones(int(kept.sum()))
+        first = sum(counts[: self.comm.rank])
+        own = np.where(kept, first + np.cumsum(kept) - 1, -1)
+        numbers = self.with_ghosts(own.repeat(width)).astype(np.int64)
+        ghosts = numbers[self.size :: width]
+        numbering = Numbering(
+            first, counts[self.comm.rank], sum(counts), ghosts[ghosts >= 0], width
+        )
+        return self.keep(Space(self.comm, numbering, self.prefix)), np.flatnonzero(numbers >= 0)
 
     def sum(self, value: float) -> float:
         return self._reduce(value, MPI.SUM)

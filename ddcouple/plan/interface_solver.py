@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddcouple.case.record import ELASTODYNAMICS
+from ddcouple.integrators.explicit import SPARSE_COST, sparse_pays
 from ddcouple.interface.problem import Method
 from ddcouple.outside import DEFAULT_TOLERANCE
-from ddcouple.plan.costs import SECONDS_PER_ENTRY, Size
+from ddcouple.plan.costs import SECONDS_PER_ENTRY, SECONDS_PER_STEP, Size
 from ddcouple.plan.model import Model
 
 _BYTES_PER_ENTRY = 50  # while the blocks are summed and factorised
@@ -43,7 +44,10 @@ def _estimate(model: Model, sizes: list[Size], substeps: list[int]) -> Estimate:
         entries += touched * reach
         if not size.fill and model.case.physics == ELASTODYNAMICS:
             strip = min(1.0, steps * len(part.ports) / size.unknowns)
-            forming += 30 * seconds * strip * reach / 2
+            if sparse_pays(loads, steps, piece.width):
+                forming += SPARSE_COST * reach * seconds * strip
+            else:
+                forming += loads * (seconds * strip + steps * SECONDS_PER_STEP)
             sweep += seconds * strip
         else:
             forming += seconds * loads / (1 if size.too_large_to_factorise else _BLOCK_GAIN)

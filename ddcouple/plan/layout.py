@@ -8,6 +8,8 @@ from ddcouple.plan.costs import Size, estimated_step
 from ddcouple.plan.parts import Part
 
 Teams = list[list[int]]
+# Seconds that a team loses in a step by waiting for itself; more where ranks share cores.
+_EXCHANGE, _CROWDED_EXCHANGE = 1e-5, 2.5e-4
 
 
 def window_costs(parts: list[Part], sizes: list[Size], window: float | str) -> list[float]:
@@ -32,7 +34,9 @@ def warn_of_unmet_wishes(parts: list[Part], ranks: int, warn: Warn) -> None:
         warn(f"the subdomains' `ranks` need {least + 1} ranks in all, and there are only {ranks}")
 
 
-def deal_ranks(parts: list[Part], sizes: list[Size], window: float | str, ranks: int) -> Teams:
+def deal_ranks(
+    parts: list[Part], sizes: list[Size], window: float | str, ranks: int, crowded: bool = False
+) -> Teams:
     """Rank 0 solves the interface problem. With ranks to spare it does nothing else."""
     wishes = [_wish(part, parts) for part in parts]
     if ranks == 1:
@@ -42,8 +46,20 @@ def deal_ranks(parts: list[Part], sizes: list[Size], window: float | str, ranks:
     if ranks <= len(parts):
         return _shared(costs, ranks)
     counts = [1] * len(parts)
-    # Wishes are met first, in proportion; then the slowest part gets the next rank.
-    queue = [_urgency(index, 1, wishes[index], costs[index]) for index in range(len(parts))]
+
+    def urgency(index: int) -> tuple[int, float, int]:
+        """Wishes are met first, in proportion. Then the slowest part gets the next rank, but one
+        whose steps are too short to be worth sharing comes last."""
+        count, exchange = counts[index], _CROWDED_EXCHANGE if crowded else _EXCHANGE
+        if wish := wishes[index]:
+            return 0, -wish / count, index
+        return (
+            1 + (sizes[index].step_seconds < (count + 1) * exchange),
+            -costs[index] / count,
+            index,
+        )
+
+    queue = [urgency(index) for index in range(len(parts))]
     heapq.heapify(queue)
     spare = ranks - 1 - len(parts)
     while spare and queue:
@@ -51,13 +67,9 @@ def deal_ranks(parts: list[Part], sizes: list[Size], window: float | str, ranks:
         if counts[index] < min(wishes[index] or ranks, _most_ranks(parts[index])):
             counts[index] += 1
             spare -= 1
-            heapq.heappush(queue, _urgency(index, counts[index], wishes[index], costs[index]))
+            heapq.heappush(queue, urgency(index))
     firsts = [1 + sum(counts[:index]) for index in range(len(parts))]
     return [list(range(first, first + count)) for first, count in zip(firsts, counts, strict=True)]
-
-
-def _urgency(index: int, count: int, wish: int | None, cost: float) -> tuple[int, float, int]:
-    return (0, -wish / count, index) if wish else (1, -cost / count, index)
 
 
 def _wish(part: Part, parts: list[Part]) -> int | None:

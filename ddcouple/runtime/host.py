@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ddcouple.arrays import Floats, Sparse
 from ddcouple.errors import InputError
 from ddcouple.fem.stress import StressRecovery
 from ddcouple.integrators import newmark_schemes
+from ddcouple.integrators.near_field import NearField, near_field
 from ddcouple.integrators.outside import Outside
 from ddcouple.integrators.protocol import Probes, Setting, Subdomain
 from ddcouple.integrators.stability import Limit, stable_step
@@ -79,22 +80,22 @@ class Host:
             raise type(error)(f"subdomain {self._name!r}{when}: {text}") from cause
 
     def _act(self, order: int, numbers: Floats) -> Floats:
-        subdomain, shape = self._subdomain, self._shape
+        subdomain, ahead, shape = self._subdomain, self._ahead, self._shape
         if order == Order.CORRECT:
             self._time, end, following = numbers[:3].tolist()
             answer = [subdomain.correct(self._time, end, numbers[3:].reshape(shape))]
             answer.append(np.array([subdomain.response_changed, stop.requested()], float))
             self._time = end
             if following > end:
-                answer.append(subdomain.predict(end, following, self._no_load).ravel())
+                answer.append(ahead.predict(end, following, self._no_load).ravel())
             return np.concatenate(answer)
         if order == Order.PREDICT:
             self._time, end = numbers[:2].tolist()
-            return subdomain.predict(self._time, end, numbers[2:].reshape(shape)).ravel()
+            return ahead.predict(self._time, end, numbers[2:].reshape(shape)).ravel()
         if order == Order.RESPOND:
-            return subdomain.respond(numbers.reshape(1, *shape)).ravel()
+            return ahead.respond(numbers.reshape(1, *shape)).ravel()
         if order == Order.IMPEDE:
-            return subdomain.impede(numbers.reshape(shape)).ravel()
+            return ahead.impede(numbers.reshape(shape)).ravel()
         if order == Order.BEGIN:
             return np.append(subdomain.begin(numbers), (0, 0))
         if order in (Order.ACCELERATE, Order.PUSH):
@@ -144,19 +145,23 @@ class Host:
             structural = isinstance(scheme, newmark_schemes.Scheme)
             given = share.body.spec.solver, share.ports, Probes(share.probes, share.probe_count)
             self._subdomain = Outside(*given, setting, structural)
-        elif isinstance(scheme, newmark_schemes.Scheme):
+            self._ahead: Subdomain | NearField = self._subdomain
+            return self._subdomain.method
+        if isinstance(scheme, newmark_schemes.Scheme):
             for hold in share.placed:
                 if hold.value:
                     self._equations.initial["displacement"][hold.dofs] = hold.value(
                         hold.points, t=start
                     )
-            self._subdomain = Structure(self._equations, setting, scheme)
+            build: Any = partial(Structure, scheme=scheme)
         else:
-            self._subdomain = Transport(self._equations, setting, scheme)
-        return self._subdomain.method
+            build = partial(Transport, scheme=scheme)
+        self._subdomain = whole = build(self._equations, setting)
+        self._ahead = near_field(whole, build) or whole
+        return whole.method + ", predicted near the interface" * (self._ahead is not whole)
 
     def response(self, loads: Sparse) -> Sparse:
-        return self._subdomain.response(loads)
+        return self._ahead.response(loads)
 
     def state(self) -> dict[str, Floats]:
         return self._subdomain.state()

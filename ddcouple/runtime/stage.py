@@ -32,7 +32,7 @@ class Stage:
         case, self.unknowns = model.case, sum(part.piece.size for part in model.parts)
         self.sizes = [size_of(part.piece) for part in self.parts]
         refuse_if_too_large(case, self.sizes, crew.size, crew.hosts)
-        self.teams = deal_ranks(self.parts, self.sizes, case.time.window, crew.size)
+        self.teams = deal_ranks(self.parts, self.sizes, case.time.window, crew.size, crew.crowded)
         self.deals = [Deal(p, len(team)) for p, team in zip(self.parts, self.teams, strict=True)]
         crew.arrange(self.teams)
 

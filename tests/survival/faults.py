@@ -55,10 +55,10 @@ def no_memory_to_factorise(rank, victim, time):
 
     build = Structure.__init__
 
-    def replacement(self, equations, setting, *rest):
+    def replacement(self, equations, setting, scheme):
         if rank == victim and setting.start == time:
             raise MemoryError
-        build(self, equations, setting, *rest)
+        build(self, equations, setting, scheme)
 
     with patch.object(Structure, "__init__", replacement):
         yield
