@@ -18,6 +18,10 @@
 #define EXPORTED
 #endif
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 4")
+
+#define RUN 4
+typedef double Lanes __attribute__((vector_size(8 * RUN), aligned(8), may_alias));
 
 typedef struct {
     int64_t width;           /* unknowns per node: 1, 2 or 3 */
@@ -49,6 +53,59 @@ INLINE void elastic_force(const Body *body, const int width, int64_t node, const
     }
 }
 
+/* The same for RUN nodes in a row that share a stencil: each block is read once for all of them,
+   and their neighbours lie side by side. */
+INLINE void elastic_forces(const Body *body, const int width, int64_t node, const double *u,
+                           double *restrict out)
+{
+    union { Lanes lanes[3][3]; double flat[3][3 * RUN]; } sums;
+    UNROLLED for (int i = 0; i < width; i++)
+        UNROLLED for (int q = 0; q < width; q++)
+            sums.lanes[i][q] = (Lanes){0};
+    const int32_t stencil = body->stencil[node];
+    const int64_t end = body->starts[stencil + 1];
+    for (int64_t k = body->starts[stencil]; k < end; k++) {
+        const Lanes *x = (const Lanes *)(u + width * (node + body->offsets[k]));
+        const double *block = body->blocks + width * width * k;
+#define ENTRY(lane) block[width * i + (RUN * q + lane) % width]
+        UNROLLED for (int i = 0; i < width; i++)
+            UNROLLED for (int q = 0; q < width; q++)
+                sums.lanes[i][q] += (Lanes){ENTRY(0), ENTRY(1), ENTRY(2), ENTRY(3)} * x[q];
+    }
+    UNROLLED for (int n = 0; n < RUN; n++)
+        UNROLLED for (int i = 0; i < width; i++) {
+            double sum = sums.flat[i][width * n];
+            UNROLLED for (int j = 1; j < width; j++)
+                sum += sums.flat[i][width * n + j];
+            out[width * n + i] = sum;
+        }
+}
+
+INLINE int is_run(const Body *body, const int32_t *nodes, int64_t n, int64_t node)
+{
+    for (int k = 1; k < RUN; k++)
+        if ((nodes && nodes[n + k] != node + k) || body->stencil[node + k] != body->stencil[node])
+            return 0;
+    return 1;
+}
+
+/* One unknown or RUN of them, as `Type` says. */
+#define KICK_AT(Type, dof, elastic, totals)                                                        \
+    do {                                                                                           \
+        const Type pull = *(const Type *)(elastic), old_v = *(Type *)(v + (dof));                  \
+        Type net = *(const Type *)(force + (dof)) - pull;                                          \
+        if (body.damping)                                                                          \
+            net -= *(const Type *)(body.damping + (dof)) * old_v;                                  \
+        const Type new_a = net * *(const Type *)(body.yielding + (dof));                           \
+        const Type new_v = old_v + gamma_h * new_a;                                                \
+        *(Type *)(a + (dof)) = new_a, *(Type *)(v + (dof)) = new_v;                                \
+        if (measures) {                                                                            \
+            const Type mass = *(const Type *)(body.mass + (dof)), at = *(const Type *)(u + (dof)); \
+            totals[0] += mass * new_v * new_v, totals[1] += at * pull;                             \
+            totals[2] += mass * new_a * new_a, totals[3] += at * at;                               \
+        }                                                                                          \
+    } while (0)
+
 INLINE void kick_nodes(const Body *shared, const int width, const int measures,
                        const int32_t *nodes, int64_t count, const double *restrict u,
                        double *restrict v, double *restrict a, const double *restrict force,
@@ -56,28 +113,24 @@ INLINE void kick_nodes(const Body *shared, const int width, const int measures,
 {
     const Body body = *shared;
     const double gamma_h = body.gamma * body.h;
-    double kinetic = 0, strain = 0, inertial = 0, moved = 0;
-    for (int64_t n = 0; n < count; n++) {
+    double alone[4] = {0}, elastic[3 * RUN];
+    Lanes in_runs[4] = {{0}};
+    for (int64_t n = 0; n < count;) {
         const int64_t node = nodes ? nodes[n] : n;
-        double elastic[3];
-        elastic_force(&body, width, node, u, elastic);
-        for (int i = 0; i < width; i++) {
-            const int64_t dof = width * node + i;
-            double net = force[dof] - elastic[i];
-            if (body.damping)
-                net -= body.damping[dof] * v[dof];
-            a[dof] = net * body.yielding[dof];
-            v[dof] += gamma_h * a[dof];
-            if (measures) {
-                kinetic += body.mass[dof] * v[dof] * v[dof];
-                strain += u[dof] * elastic[i];
-                inertial += body.mass[dof] * a[dof] * a[dof];
-                moved += u[dof] * u[dof];
-            }
+        if (n + RUN <= count && is_run(&body, nodes, n, node)) {
+            elastic_forces(&body, width, node, u, elastic);
+            UNROLLED for (int q = 0; q < width; q++)
+                KICK_AT(Lanes, width * node + RUN * q, elastic + RUN * q, in_runs);
+            n += RUN;
+        } else {
+            elastic_force(&body, width, node, u, elastic);
+            UNROLLED for (int i = 0; i < width; i++)
+                KICK_AT(double, width * node + i, elastic + i, alone);
+            n++;
         }
     }
-    if (measures)
-        squares[0] = kinetic, squares[1] = strain, squares[2] = inertial, squares[3] = moved;
+    for (int k = 0; measures && k < 4; k++)
+        squares[k] = alone[k] + in_runs[k][0] + in_runs[k][1] + in_runs[k][2] + in_runs[k][3];
 }
 
 /* In each function `nodes` lists the `count` nodes to visit; NULL means the first `count`. */

@@ -123,7 +123,9 @@ class Setting:
         return self.window / self.substeps
 
     def times(self, start: float, end: float) -> Floats:
-        return np.linspace(start, end, self.substeps + 1)
+        times = start + np.arange(self.substeps + 1) * ((end - start) / self.substeps)
+        times[-1] = end
+        return times
 
 
 class Subdomain(Protocol):

@@ -4,6 +4,7 @@ At every substep   M a + C v + N(v) + K u + g = F,   with g the interface force 
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class Structure(MatrixSubdomain):
             if setting.galerkin
             else prakash_hjelmstad(setting.substeps)
         )
+        later = np.column_stack([self._spread.carry, self._spread.loads])
+        self._spreading = np.vstack([np.eye(1, 1 + setting.moments), later])
         # A force that jumps changes the acceleration that the next step starts from.
         self._jumps = setting.galerkin and not scheme.rothe
         renewed = np.diff(self._spread.loads, axis=0, prepend=np.nan) != 0
@@ -121,19 +124,19 @@ class Structure(MatrixSubdomain):
 
     def _forces(self, load: Floats, applied: Floats) -> Floats:
         """g at the steps' edges, along the first axis."""
-        spread = self._spread
-        forces = np.empty((self.setting.substeps + 1, *load.shape[:-2], len(self.ports.dofs)))
-        forces[0] = applied
-        forces[1:] = np.moveaxis(spread.loads @ load[..., self.ports.rows], -2, 0)
-        if not spread.stepwise:
-            forces[1:] += np.multiply.outer(spread.carry, forces[0])
-        return forces
+        moments = self.setting.moments
+        forces = np.empty((1 + moments, *load.shape[:-2], len(self.ports.dofs)))
+        forces[0], forces[1 : 1 + moments] = applied, load.take(self.ports.rows, -1).swapaxes(0, -2)
+        return np.dot(self._spreading, forces.reshape(1 + moments, -1)).reshape(
+            len(self._spreading), *forces.shape[1:]
+        )
 
     def _sweep(
         self, state: State, forces: Floats, window: tuple[Table, tuple[Floats, ...]] | None
     ) -> Floats:
         """Cross a window and return the trace. Without `window`, only the interface loads it."""
-        dofs, steps, step = (..., self.ports.dofs), self.setting.substeps, self._stepper.step
+        steps, step = self.setting.substeps, self._stepper.step
+        dofs: Any = self.ports.dofs if state.u.ndim == 1 else (..., self.ports.dofs)  # much quicker
         books = self._books if state is self._state else None
         table, motion = window or (None, ())
         if table is None:
@@ -158,7 +161,7 @@ class Structure(MatrixSubdomain):
             velocities[j + 1] = state.v[dofs]
             if books:
                 books.after_step(forces[j + 1])
-        return np.moveaxis(velocities, 0, -1) @ self._spread.traces
+        return (velocities.T @ self._spread.traces).swapaxes(0, -2)
 
     def _jump(self, state: State, change: Floats) -> None:
         if (inverse := self.inverse_mass.inverse_diagonal) is not None:

@@ -17,7 +17,8 @@ def long_bar(physics, material, boundary, split, **own):
         "time": {"end": 0.8, "window": 0.1},
         "material": {"m": material},
         "subdomain": {
-            name: part | own for name, part in (parts if split else {"a": strip(-1, 50, 510)}).items()
+            name: part | own
+            for name, part in (parts if split else {"a": strip(-1, 50, 510)}).items()
         },
         "boundary": boundary,
         "probe": [{"name": f"p{k}", "at": [x, 0.7]} for k, x in enumerate([-0.3, 0, 0.4, 30])],
