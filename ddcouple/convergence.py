@@ -10,6 +10,7 @@ from ddcouple.case import Case, Expression
 
 _ROUND_OFF = 1e-11  # of the largest column of the same quantity
 _NOISE = 1e-7  # likewise: what iterative solvers may leave, whatever the window
+_SLIGHT = 1e-3  # of a column's peak: changes that matter little, whatever their order
 _FALLING = 0.3  # the least order that is worth extrapolating with
 _FIRST = ("displacement", "value", "reaction", "flux", "multiplier")  # of a probe's columns
 _NAME = re.compile(r"(.+)\.([a-z]{2,})(\.[xyz]|)")  # a probe's own name may hold dots
@@ -56,7 +57,7 @@ def study(case: Case, columns: list[str], histories: list[dict[str, Floats]]) ->
         sizes = abs(np.diff(runs, axis=0) if known is None else runs - known).max(axis=1)
         clear = sizes[: np.append(sizes <= _ROUND_OFF * scale, True).argmax()]
         orders = (-np.diff(np.log2(clear))).tolist()
-        errors = sizes if known is not None else _estimated(sizes, orders, _NOISE * scale)
+        errors = sizes if known is not None else _estimated(sizes, orders, scale, peaks[vector])
         found.append(Column(name, peaks[vector], known is not None, errors.tolist(), orders))
     return found
 
@@ -102,12 +103,14 @@ def _exact(case: Case, name: str, times: Floats) -> Floats | None:
     return np.append(expression(point, t=times[0]), expression(point, t=inner) @ weights / 2)
 
 
-def _estimated(changes: Floats, orders: list[float], noise: float) -> Floats:
+def _estimated(changes: Floats, orders: list[float], scale: float, peak: float) -> Floats:
     """Richardson: a run's error is the sum of all changes from it on, the unseen ones included."""
     if order := order_to_expect(orders):
         tail = changes[-1] / (2**order - 1)
-    elif changes[-1] <= noise:
+    elif changes[-1] <= _NOISE * scale:
         tail = changes[-1]
+    elif changes.max() <= _SLIGHT * peak:
+        tail = changes.max() / (2**_FALLING - 1)
     else:
         return np.full(len(changes) + 1, np.nan)
     return np.cumsum(np.append(changes, tail)[::-1])[::-1]

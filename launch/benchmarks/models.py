@@ -88,14 +88,15 @@ def cavity(mesh: str, end: float, split: int | str) -> Keys:
 def pulse(refinements: int, adapt: bool) -> Keys:
     """A plane pulse that runs along a strip at speed 1. Refining by hand halves every cell."""
     shape, scale = "exp(-(x - 1)^2 / 0.04)", 1 if adapt else 2**refinements
-    strip = part([0, 0], [16, 0.4], [80 * scale, 2 * scale], "solid", integrator="rothe")
+    damped = {"name": "newmark", "gamma": 0.55, "beta": 1.05**2 / 4}
+    strip = part([0, 0], [12, 0.4], [60 * scale, 2 * scale], "solid", integrator=damped)
     strip["mesh"]["simplices"] = True
     strip["initial"] = {"displacement": [shape, 0], "velocity": [f"50 * (x - 1) * {shape}", 0]}
     if adapt:
-        strip["adapt"] = {"every": 100, "levels": refinements, "tolerance": 0.002}
+        strip["adapt"] = {"every": 50, "levels": refinements}
     return {
         "physics": "elastodynamics",
-        "time": {"end": 2, "window": 0.001},
+        "time": {"end": 6, "window": 0.004},
         "material": {"solid": {"young": 1, "density": 1}},
         "subdomain": {"strip": strip},
         "probe": [{"name": "far", "at": [2.4, 0.2]}],

@@ -63,8 +63,9 @@ def slabs() -> Iterator[str]:
 
 def adaptation() -> Iterator[str]:
     """A travelling pulse on a mesh that follows it, against the uniformly fine mesh."""
-    for name, adapt in (("uniform", False), ("adaptive", True)):
-        result = ddcouple.run(models.pulse(3, adapt))
+    for levels, adapt in ((2, False), (3, False), (3, True)):
+        result = ddcouple.run(models.pulse(levels, adapt))
+        name = f"{'adaptive' if adapt else 'uniform'}, refined {levels} times"
         summary, x = result.summary, result.points["strip"][:, 0]
         exact = np.exp(-((x - 1 - summary["time"]) ** 2) / 0.04)
         error = difference(result.fields["strip"]["displacement"][:, 0], exact)

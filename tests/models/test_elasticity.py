@@ -46,7 +46,7 @@ def along(dim, value):
 @pytest.mark.parametrize(("dim", "simplices", "order"), CELLS)
 def test_a_free_bar_rings_at_its_frequency(dim, simplices, order):
     start = {"displacement": along(dim, "cos(pi * x)")}
-    case = bar(dim, [AVERAGE, CENTRAL], 16 // order, simplices, 0.5, 0.01, initial=start)
+    case = bar(dim, [AVERAGE, CENTRAL], 24 // order, simplices, 0.5, 0.01, initial=start)
     for own in case["subdomain"].values():
         own["order"] = order
         own["mesh"]["box"][1][1:] = [0.1] * (dim - 1)
@@ -127,9 +127,9 @@ def test_prescribed_motion_and_its_impulse_have_order_two(motion, enforce):
 
 
 def test_a_force_on_a_shared_node_acts_once():
-    case = bar(1, [AVERAGE, CENTRAL], end=40, window=0.1, material={"rayleigh": {"mass": 3}})
+    case = bar(1, [AVERAGE] * 2, end=40, window=0.1, material={"rayleigh": {"mass": 3}})
     case["boundary"] = [{"on": "xmin", "displacement": 0}, {"at": 0.5, "force": 4}]
-    assert run(case).history["end.displacement.x"][-1] == pytest.approx(1, rel=0.01)
+    assert run(case).history["end.displacement.x"][-1] == pytest.approx(1, rel=1e-3)
 
 
 def test_an_unstable_step_is_refused_with_the_number_that_would_do():

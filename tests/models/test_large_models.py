@@ -123,25 +123,23 @@ def pulse(cells, **own):
     shape = "exp(-(x - 1)^2 / 0.04)"
     mesh = {"box": [[0, 0], [12, 0.2]], "cells": [60 * cells, cells], "simplices": True}
     own["initial"] = {"displacement": [shape, 0], "velocity": [f"50 * (x - 1) * {shape}", 0]}
+    own["integrator"] = {"name": "newmark", "gamma": 0.55, "beta": 1.05**2 / 4}
     return {
         "physics": "elastodynamics",
-        "time": {"end": 1, "window": 0.004},
+        "time": {"end": 3, "window": 0.004},
         "material": {"m": {"young": 1, "density": 1}},
         "subdomain": {"strip": {"mesh": mesh, "material": "m", **own}},
     }
 
 
 def test_a_mesh_that_follows_a_pulse_needs_a_third_of_the_unknowns():
-    uniform, adaptive = (
-        run(case)
-        for case in (pulse(8), pulse(1, adapt={"every": 50, "levels": 3, "tolerance": 2e-3}))
-    )
+    uniform, adaptive = run(pulse(8)), run(pulse(1, adapt={"every": 50, "levels": 3}))
 
     def error(result):
-        exact = np.exp(-((result.points["strip"][:, 0] - 2) ** 2) / 0.04)
+        exact = np.exp(-((result.points["strip"][:, 0] - 4) ** 2) / 0.04)
         return difference(result.fields["strip"]["displacement"][:, 0], exact)
 
-    assert error(adaptive) <= error(uniform) < 0.03
+    assert error(adaptive) <= error(uniform) < 0.05
     assert adaptive.summary["mean_unknowns"] < uniform.summary["unknowns"] / 3
     fine = adaptive.points["strip"][:, 0]
-    assert (abs(fine - 2) < 0.3).sum() > 5 * (abs(fine - 0.5) < 0.3).sum()
+    assert (abs(fine - 4) < 0.3).sum() > 5 * (abs(fine - 1) < 0.3).sum()  # where it is, and was

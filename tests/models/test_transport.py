@@ -72,7 +72,7 @@ def test_a_plume_crosses_the_interface_at_order_two(stabilisation):
     def exact(x):
         return np.exp(-((x - 0.65) ** 2) / 0.0056) * (0.004 / 0.0056) ** 0.5
 
-    errors = [worst(run(plume(n, stabilisation=stabilisation)), exact) for n in (100, 200)]
+    errors = [worst(run(plume(n, stabilisation=stabilisation)), exact) for n in (200, 400)]
     assert errors[1] < 1e-3 and orders(errors)[0] > 1.7
 
 

@@ -112,17 +112,18 @@ def test_a_closed_pipe_does_not_end_the_run(tmp_path):
 
 def test_check_prints_the_plan_of_the_run_and_writes_nothing(ranks, tmp_path):
     path = running.write_case(tmp_path, NEWMARK)
-    checks = [ranks(1).command("check", path, "-n", 5), ranks(5).command("check", path)]
+    # Three, as the dealing of spare ranks depends on whether they share cores.
+    checks = [ranks(1).command("check", path, "-n", 3), ranks(3).command("check", path)]
     assert list(tmp_path.iterdir()) == [path]
     assert checks[0].stdout == checks[1].stdout and not any(each.returncode for each in checks)
-    for text in ("on 5 ranks, 12 windows", "margin", "non-matching", "memory: about", "is valid"):
+    for text in ("on 3 ranks, 12 windows", "margin", "non-matching", "memory: about", "is valid"):
         assert text in checks[0].stdout
 
     def subdomains(text):
         rows = [line.split() for line in text.splitlines() if re.match(r"  \w+ +\w+-\w+ +\d", line)]
         return [row[:5] + row[-1:] for row in rows]
 
-    planned = subdomains(checks[0].stdout)
+    planned = subdomains(ranks(5).command("check", path).stdout)
     assert len(planned) == 2
     assert planned == subdomains(ranks(5).run(NEWMARK, tmp_path / "out").stdout)
 

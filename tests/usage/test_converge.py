@@ -104,3 +104,11 @@ def test_a_component_that_barely_moves_is_measured_by_the_one_that_does():
     )
     assert x.errors == pytest.approx([4.0**-level for level in range(2, 6)])
     assert y.peak == x.peak and y.shares[0] < 1e-8
+
+
+def test_slight_changes_without_an_order_still_bound_the_error():
+    probe = {"name": "p", "at": [0.5, 0.5]}
+    (slight,) = made_study(probe, value=lambda t, h: t * (1 + 1e-5 * np.cos(np.pi * np.log2(h))))
+    (large,) = made_study(probe, value=lambda t, h: t * (1 + 1e-2 * np.cos(np.pi * np.log2(h))))
+    assert 1e-5 < slight.shares[0] < 1e-3
+    assert np.isnan(large.shares[0])
