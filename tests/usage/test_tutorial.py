@@ -48,6 +48,7 @@ def test_the_tutorial_gives_what_it_says(tmp_path):
         printed[line.split()[1]] = done.stdout
 
     assert "body | fillet" in printed["check"]
+    assert "is small enough" in printed["converge"]
     for name in re.findall(r"`(bracket\.out/.*?)`", PAGE):
         assert (tmp_path / name).exists()
     tip, parallel = (
