@@ -98,6 +98,23 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     limit_threads()
     try:
+        return _dispatch(words)
+    finally:
+        _drop_what_cannot_be_written()
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Python would try again as it exits, complain, and change the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream:
+                stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _dispatch(words: Sequence[str] | None) -> int:
+    try:
         arguments = _parsed(sys.argv[1:] if words is None else words)
         if arguments.verb in _ON_ALL_RANKS:
             from ddcouple.cli.ranks import on_all_ranks
@@ -108,7 +125,6 @@ def main(words: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         return 0
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
         return 130

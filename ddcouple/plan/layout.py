@@ -10,22 +10,23 @@ from ddcouple.plan.parts import Part
 Teams = list[list[int]]
 # Seconds that a team loses in a step by waiting for itself; more where ranks share cores.
 _EXCHANGE, _CROWDED_EXCHANGE = 1e-5, 2.5e-4
+_EXCHANGES_IN_A_SOLVE = 4
 
 
-def window_costs(parts: list[Part], sizes: list[Size], window: float | str) -> list[float]:
-    """In seconds. An implicit part crosses each window twice."""
+def _steps_per_window(parts: list[Part], sizes: list[Size], window: float | str) -> list[float]:
+    """An implicit part crosses each window twice."""
     steps = [
         estimated_step(part.piece) if part.body.spec.substeps == "auto" else math.inf
         for part in parts
     ]
     if isinstance(window, str):
         window = max((step for step in steps if step < math.inf), default=1.0)
-    costs = []
+    counts = []
     for part, size, step in zip(parts, sizes, steps, strict=True):
         given = part.body.spec.substeps
         substeps = max(1, math.ceil(window / step - 0.1)) if given == "auto" else int(given)
-        costs.append(size.step_seconds * substeps * (2 if size.fill else 1.1))
-    return costs
+        counts.append(substeps * (2 if size.fill else 1.1))
+    return counts
 
 
 def warn_of_unmet_wishes(parts: list[Part], ranks: int, warn: Warn) -> None:
@@ -42,22 +43,21 @@ def deal_ranks(
     if ranks == 1:
         return [[0] for _ in parts]
     alone = len(parts) == 1 or ranks == len(parts) + 1
-    costs = [1.0] * len(parts) if alone else window_costs(parts, sizes, window)
+    steps = [1.0] * len(parts) if alone else _steps_per_window(parts, sizes, window)
+    costs = [count * size.step_seconds for count, size in zip(steps, sizes, strict=True)]
     if ranks <= len(parts):
         return _shared(costs, ranks)
     counts = [1] * len(parts)
 
-    def urgency(index: int) -> tuple[int, float, int]:
-        """Wishes are met first, in proportion. Then the slowest part gets the next rank, but one
-        whose steps are too short to be worth sharing comes last."""
+    def urgency(index: int) -> tuple[float, float, int]:
+        """Wishes are met first, in proportion. Then the slowest part gets the next rank. If no
+        part's steps are long enough to be worth sharing, it goes where it adds fewest exchanges."""
         count, exchange = counts[index], _CROWDED_EXCHANGE if crowded else _EXCHANGE
         if wish := wishes[index]:
-            return 0, -wish / count, index
-        return (
-            1 + (sizes[index].step_seconds < (count + 1) * exchange),
-            -costs[index] / count,
-            index,
-        )
+            return -1, -wish / count, index
+        pays = sizes[index].step_seconds >= (count + 1) * exchange
+        exchanges = steps[index] * (_EXCHANGES_IN_A_SOLVE if sizes[index].fill else 1)
+        return 0 if pays else exchanges, -costs[index] / count, index
 
     queue = [urgency(index) for index in range(len(parts))]
     heapq.heapify(queue)

@@ -114,6 +114,15 @@ def test_spare_ranks_go_to_the_dearest_subdomain(tmp_path):
     assert [(own["first_rank"], own["ranks"]) for own in parts] == [(1, 1), (2, 3), (5, 1)]
 
 
+def test_spare_ranks_keep_away_from_many_short_steps(tmp_path):
+    case = row_of_boxes(1, 1)
+    for own, substeps in zip(case["subdomain"].values(), (40, 400), strict=True):
+        own |= {"integrator": "central-difference", "substeps": substeps}
+        own["mesh"]["cells"] = [4, 4]
+    parts = run_on(5, case, tmp_path / "out")[1]["subdomains"].values()
+    assert [own["ranks"] for own in parts] == [3, 1]
+
+
 def test_subdomains_share_few_ranks_evenly(tmp_path):
     parts = run_on(2, row_of_boxes(10, 40, 10, 10), tmp_path / "out")[1]["subdomains"].values()
     assert [own["first_rank"] for own in parts] == [0, 1, 0, 0]

@@ -103,7 +103,7 @@ def test_a_closed_pipe_does_not_end_the_run(tmp_path):
     ours, theirs = os.pipe()
     os.close(ours)
     words = running.python_command("-m", "ddcouple", "run", running.write_case(tmp_path, NEWMARK))
-    env = running.ENVIRONMENT
+    env = running.ENVIRONMENT | {"PYTHONUNBUFFERED": ""}
     done = subprocess.run(words, cwd=tmp_path, env=env, stdout=theirs, stderr=subprocess.PIPE)
     os.close(theirs)
     assert (done.returncode, done.stderr) == (0, b"")

@@ -58,6 +58,7 @@ def across(tmp_path):
     ssh.chmod(0o755)
     agents = ("OMPI_MCA_plm_rsh_agent", "PRTE_MCA_plm_ssh_agent", "HYDRA_LAUNCHER_EXEC")
     env = ENVIRONMENT | dict.fromkeys(agents, str(ssh)) | {"HYDRA_LAUNCHER": "ssh", "PATH": path}
+    env["OMPI_MCA_btl_tcp_if_include"] = "cable"
     as_root = ["--map-root-user"] * (os.geteuid() != 0)
 
     def execute(*words):
