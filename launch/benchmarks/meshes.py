@@ -49,7 +49,7 @@ def reading() -> Iterator[str]:
     if not shutil.which("gmsh"):
         yield NO_GMSH
         return
-    for coarse in (0.038, 0.0167):
+    for coarse in (0.038, 0.0165):
         with _meshed(coarse) as mesh:
             yield timed([sys.executable, "-P", "-m", __name__, mesh])[1].strip()
 
