@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ddcouple.arrays import Floats, Ints, Sparse, flagged, positions
+from ddcouple.arrays import Flags, Floats, Ints, Sparse, flagged, positions
 from ddcouple.integrators.kernel import Body, loops_for
 from ddcouple.integrators.newmark_schemes import Scheme, Spread
 from ddcouple.integrators.protocol import Equations, Setting
@@ -52,6 +52,7 @@ class ExplicitStepper:
         ).tolist()
         wide = len(strip) > self._node_count // 2
         self._strip_dofs: Any = slice(None) if wide else self._body.dofs(np.sort(strip))
+        self._strip_is_cut = self._reads_ghosts(self._levels < setting.substeps)
         self._all = loops_for(self._body)
         self._strip = self._all.over(strip)
         held_nodes = np.unique(self._held // width)
@@ -86,6 +87,12 @@ class ExplicitStepper:
             levels[front] = level
         return levels
 
+    def _reads_ghosts(self, nodes: Flags) -> bool:
+        """Whether one of these nodes, on any rank, has a neighbour on another."""
+        stiffness = self._body.stiffness
+        entries = np.flatnonzero(stiffness.indices >= self._node_count)
+        return self._space.any(nodes[np.searchsorted(stiffness.indptr, entries, "right") - 1].any())
+
     def trial(self, count: int | None = None) -> State:
         dofs = self._strip_dofs
         for name in "uva":
@@ -108,7 +115,8 @@ class ExplicitStepper:
         loops.drift(drifting, u, v, a)
         if held:
             state.u[self._held], state.v[self._held] = held[:2]
-        fill_ghosts()
+        if self._strip_is_cut or state is self.state:
+            fill_ghosts()
         loops.kick(kicked, u, v, a, self._force[1], squares)
         if held:
             state.a[self._held] = held[2]
