@@ -47,4 +47,5 @@ def main() -> None:
             print(f"  {line}", flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

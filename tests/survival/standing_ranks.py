@@ -6,6 +6,7 @@ all that any rank said. Run as a script, this is one of the ranks.
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -102,6 +103,7 @@ def _serve(folder, number):
                 name, *arguments = request["fault"]
                 undo.enter_context(getattr(faults, name)(rank, *arguments))
             status = main(request["words"])
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # so that `close` ends this rank
         _put(stem.with_suffix(f".{rank}.status"), status)
 
 
