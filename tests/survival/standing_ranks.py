@@ -6,6 +6,7 @@ all that any rank said. Run as a script, this is one of the ranks.
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -73,7 +74,7 @@ def the_message(done, status):
     before, mark, message = done.stderr.partition("ddcouple: ")
     assert mark and mark not in message, done.stderr
     assert all(line.startswith("warning: ") for line in before.splitlines()), before
-    return message
+    return re.sub(r"Abort\(1\) on node .*\n", "", message)  # MPICH's own line
 
 
 def _put(path, value):
