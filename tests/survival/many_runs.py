@@ -28,15 +28,15 @@ def run_each(folder):
 
 
 def alive():
-    """MPI hands out the lowest free handles, so lost communicators show in those of new ones."""
+    """MPI uses freed handles again, so lost communicators raise the highest of many new ones."""
     gc.collect()
-    comms = [MPI.COMM_SELF.Dup() for _ in range(20)]
-    handles = sorted(comm.py2f() for comm in comms)
+    comms = [MPI.COMM_SELF.Dup() for _ in range(200)]
+    highest = max(comm.py2f() for comm in comms)
     for comm in comms:
         comm.Free()
     objects, statm = gc.get_objects(), Path("/proc/self/statm")
     return {
-        "communicators": handles,
+        "communicators": highest,
         "files": len(os.listdir("/dev/fd")),
         "options": PETSc.Options().getAll(),
         "objects": len(objects),
