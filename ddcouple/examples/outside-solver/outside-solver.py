@@ -5,6 +5,7 @@ the rod and the mass solved as one system.
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +14,7 @@ from scipy.integrate import solve_ivp
 
 import ddcouple
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 MASS, CELLS, END = 0.5, 8, 3.0
 
 
