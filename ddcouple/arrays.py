@@ -43,12 +43,3 @@ def row_labels(rows: Ints) -> Ints:
         key = key * span + (column - low)
         bound *= span
     return np.unique(key, return_inverse=True)[1]
-
-
-def with_room_for(matrix: Sparse, pattern: Sparse) -> Sparse:
-    """The matrix with stored zeros wherever only `pattern` has entries. A sum would drop them."""
-    import scipy.sparse as sp  # not at the top: reading a case or a mesh does without it
-
-    own, more = sp.coo_array(matrix), sp.coo_array(pattern)
-    places = np.append(own.row, more.row), np.append(own.col, more.col)
-    return sp.csr_array((np.append(own.data, np.zeros(more.nnz)), places), matrix.shape)

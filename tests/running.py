@@ -15,7 +15,8 @@ from ddcouple.case.toml_text import to_toml
 from ddcouple.output.history import read_history
 
 CASES = Path(__file__).parent / "cases"
-MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+PATH = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+MPIRUN = shutil.which("mpirun", path=PATH)
 # Taken before MPI starts in this process: its traces would mislead a child's mpirun.
 ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -59,6 +60,18 @@ def python(*words, ranks=1, cwd=None, env=None, timeout=120):
 
 def command(*words, **how):
     return python("-m", "ddcouple", *words, **how)
+
+
+def shell(script, cwd):
+    """Commands as the manual gives them, with this Python's programs on the path."""
+    return subprocess.run(
+        ["sh", "-ec", script],
+        cwd=cwd,
+        env=ENVIRONMENT | {"PATH": PATH},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
 
 
 def write_case(folder, case, name="case"):

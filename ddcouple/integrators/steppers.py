@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
-from ddcouple.arrays import Floats, with_room_for
+from ddcouple.arrays import Floats, Sparse
 from ddcouple.integrators.newmark_schemes import Scheme
 from ddcouple.integrators.protocol import Equations, Setting
 from ddcouple.parallel.newton import Newton
@@ -137,7 +138,7 @@ class NonlinearStepper(SolvingStepper):
         self._law = equations.law
         self._linear = space.matrix(self._matrix)
         self._diagonal = abs(self._matrix.diagonal())
-        widest = with_room_for(self._matrix, self._law.pattern())
+        widest = _with_room_for(self._matrix, self._law.pattern())
         solver = Solver(space, widest, equations.held, setting.hints, changing=True)
         self._newton = Newton(space, solver, self._residual, self._linearise_step)
         self.linearised_at = np.zeros(space.size)
@@ -180,3 +181,10 @@ class NonlinearStepper(SolvingStepper):
         force = self._law.force(self._space.with_ghosts(self.state.v))
         linear = super().damping_force()
         return force if linear is None else force + linear
+
+
+def _with_room_for(matrix: Sparse, pattern: Sparse) -> Sparse:
+    """The matrix with stored zeros wherever only `pattern` has entries. A sum would drop them."""
+    own, more = sp.coo_array(matrix), sp.coo_array(pattern)
+    places = np.append(own.row, more.row), np.append(own.col, more.col)
+    return sp.csr_array((np.append(own.data, np.zeros(more.nnz)), places), matrix.shape)

@@ -20,14 +20,15 @@ _NO_PETSC = """petsc4py cannot be loaded ({cause}). It has no wheel; take one of
   a cluster:                  module avail petsc
   from source:                pip install petsc petsc4py"""
 _SIGNS_OF_A_LAUNCHER = ("PMIX_RANK", "PMI_RANK", "PMI_FD", "SLURM_PROCID", "ALPS_APP_PE")
+# The last is for CHOLMOD, which asks for four threads by name.
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_THREAD_LIMIT")
 
 
 def limit_threads() -> None:
     """One BLAS thread per rank, unless the user chose otherwise: the ranks fill the cores."""
     if not any(name in os.environ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")):
-        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        for name in THREAD_LIMITS:
             os.environ.setdefault(name, "1")
-        os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD asks for four by name
 
 
 def launched_rank() -> int:

@@ -9,9 +9,7 @@ import ddcouple
 from benchmarks import models
 from benchmarks.measure import best, difference, run, timed
 from benchmarks.plain_loop import step_plate
-
-# Ours, which a peer must not inherit: it gets every core.
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+from ddcouple.parallel.environment import THREAD_LIMITS
 
 
 def cantilever(peer: list[str]) -> Iterator[str]:
@@ -20,8 +18,8 @@ def cantilever(peer: list[str]) -> Iterator[str]:
     runs = best(*(partial(run, models.cantilever(), ranks) for ranks in counts))
     for ranks, done in zip(counts, runs, strict=True):
         yield f"{ranks} ranks: {done.whole:.2f} s in all, {done.stepping:.2f} s stepping"
-    if peer:
-        seconds, _ = timed(["env", *(f"--unset={name}" for name in _THREAD_LIMITS), *peer])
+    if peer:  # it gets every core
+        seconds, _ = timed(["env", *(f"--unset={name}" for name in THREAD_LIMITS), *peer])
         yield f"peer: {seconds:.0f} s in all; gain {seconds / min(r.whole for r in runs):.0f}"
 
 

@@ -1,12 +1,10 @@
 """The manual names only what exists, and the README's commands work."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from running import ENVIRONMENT
+from running import shell
 
 ROOT = Path(__file__).parents[2]
 README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
@@ -45,14 +43,7 @@ def test_the_code_and_the_tests_that_are_cited_exist(name):
 
 def test_the_readmes_own_case_runs(tmp_path):
     commands = README.read_text().split(". .venv/bin/activate\n")[1].split("```")[0]
-    done = subprocess.run(
-        ["sh", "-ec", commands.replace("-n 8", "-n 2")],
-        cwd=tmp_path,
-        env=ENVIRONMENT | {"PATH": f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}"},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-    )
+    done = shell(commands, tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     for name in re.findall(r"`(plate-hole\.out/.*?)`", README.read_text()):
         assert (tmp_path / name).exists()

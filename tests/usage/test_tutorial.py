@@ -3,13 +3,11 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
 import pytest
-from running import ENVIRONMENT, difference
+from running import PATH, difference, shell
 
 from ddcouple.output.history import read_history
 
@@ -32,18 +30,10 @@ def test_the_tutorial_gives_what_it_says(tmp_path):
     assert len(FILES) + len(COMMANDS) == PAGE.count("```") // 2
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    path = f"{Path(sys.executable).parent}:{ENVIRONMENT['PATH']}"
     stand_in = f"gmsh() {{ cp {shlex.quote(str(MESH))} bracket.msh; }}\n"
     printed = {}
     for line in COMMANDS:
-        done = subprocess.run(
-            ["sh", "-ec", line if shutil.which("gmsh", path=path) else stand_in + line],
-            cwd=tmp_path,
-            env=ENVIRONMENT | {"PATH": path},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-        )
+        done = shell(line if shutil.which("gmsh", path=PATH) else stand_in + line, tmp_path)
         assert (done.returncode, done.stderr) == (0, ""), line
         printed[line.split()[1]] = done.stdout
 
